@@ -1,0 +1,76 @@
+"""From a life table to an invasion speed.
+
+Compose a `Model` from a demography, kernels and a schedule, or `load` one from a file, and solve
+it. Concrete components live in ``popdyn_kernels``, ``popdyn_demography`` and ``popdyn_solvers``.
+"""
+
+from popdyn._version import __version__
+from popdyn.arrays import FloatArray
+from popdyn.demography import Demography
+from popdyn.errors import InputError, PopdynError, PopdynWarning, UnsupportedError
+from popdyn.fecundity import FecundityLaw
+from popdyn.io import load, load_result, save
+from popdyn.kernel import Kernel, Tail
+from popdyn.model import Model
+from popdyn.parameters import (
+    Component,
+    component,
+    density,
+    duration,
+    frozen,
+    length,
+    number,
+    probability,
+)
+from popdyn.registry import hookimpl, register
+from popdyn.result import Result, Status, outcome
+from popdyn.scenario import Front, Habitat, Line, Release, Scenario
+from popdyn.schedule import Constant, Periodic, Schedule, Season
+from popdyn.solver import Solver
+from popdyn.units import Measure, Quantity, as_quantity, days, magnitude, metres
+
+__all__ = [
+    "Component",
+    "Constant",
+    "Demography",
+    "FecundityLaw",
+    "FloatArray",
+    "Front",
+    "Habitat",
+    "InputError",
+    "Kernel",
+    "Line",
+    "Measure",
+    "Model",
+    "Periodic",
+    "PopdynError",
+    "PopdynWarning",
+    "Quantity",
+    "Release",
+    "Result",
+    "Scenario",
+    "Schedule",
+    "Season",
+    "Solver",
+    "Status",
+    "Tail",
+    "UnsupportedError",
+    "__version__",
+    "as_quantity",
+    "component",
+    "days",
+    "density",
+    "duration",
+    "frozen",
+    "hookimpl",
+    "length",
+    "load",
+    "load_result",
+    "magnitude",
+    "metres",
+    "number",
+    "outcome",
+    "probability",
+    "register",
+    "save",
+]

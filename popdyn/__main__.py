@@ -1,0 +1,6 @@
+"""``python -m popdyn``."""
+
+from popdyn.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="popdyn")

@@ -1,0 +1,19 @@
+"""``popdyn run``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from popdyn.cli._common import Output, model_options, open_model, output_options
+
+
+@click.command("run")
+@model_options
+@output_options
+def command(file: Path, solver: str | None, settings: tuple[str, ...], **options: Any) -> None:
+    """Solve the model in FILE."""
+    output, model = Output(**options), open_model(file, solver, settings)
+    with output.computing(file):
+        result = model.solve(warn=False)
+    output.deliver(result)

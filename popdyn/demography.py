@@ -1,0 +1,200 @@
+"""The contract of a life cycle."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from popdyn.arrays import FloatArray
+from popdyn.cohort import Cohort
+from popdyn.errors import InputError, suggest
+from popdyn.fecundity import FecundityLaw
+from popdyn.parameters import (
+    Component,
+    component,
+    density,
+    duration,
+    frozen,
+    join_path,
+    mapping_of,
+)
+from popdyn.units import Measure, OptionalMeasure, magnitude
+
+__all__ = ["Demography", "Entries"]
+
+Entries: TypeAlias = FloatArray | Sequence[Sequence[float | FloatArray]]
+"""A square matrix as rows. An entry is a number, or an array if it depends on density."""
+
+
+@frozen
+class Demography(Component):
+    """A life cycle: its stages, and what becomes of each in one step.
+
+    A subclass names its `stages` and defines `survival_matrix` and `reproduction_matrix`. Entry
+    (i, j) runs from stage j to stage i. The fecundity law is applied for it.
+
+    Parameters
+    ----------
+    step
+        The time step, Δt.
+    fecundity_law
+        Scales reproduction with `crowding`. Without one, reproduction is constant.
+    ceiling
+        The highest density of each named stage, imposed after every step.
+    extinction_threshold
+        The total density below which a place is emptied after every step.
+    """
+
+    kind: ClassVar[str] = "demography"
+
+    step: Measure = duration(kw_only=True)
+    fecundity_law: FecundityLaw | None = component(FecundityLaw, default=None, kw_only=True)
+    ceiling: Mapping[str, Any] = mapping_of(density(positive=True), default={}, kw_only=True)
+    extinction_threshold: OptionalMeasure = density(default=None, kw_only=True)
+
+    if TYPE_CHECKING:  # a class attribute, a property or a field, as the subclass prefers
+
+        @property
+        def stages(self) -> tuple[str, ...]:
+            """The names of the stages, in the order of the matrices."""
+
+    @abstractmethod
+    def survival_matrix(self, n: FloatArray) -> Entries:
+        """U(n): who survives one step, and into which stage. `n[j]` is the density of stage j."""
+
+    @abstractmethod
+    def reproduction_matrix(self, n: FloatArray) -> Entries:
+        """F(n): the offspring of one step, before the fecundity law."""
+
+    def crowding(self, n: FloatArray) -> FloatArray:
+        """The density that the fecundity law feels; by default, the sum of all stages."""
+        total: FloatArray = n.sum(axis=0)
+        return total
+
+    @property
+    def separates_reproduction(self) -> bool:
+        """False if only the sum U + F is known, which then stands as F."""
+        return True
+
+    def cohort(self) -> Cohort | None:
+        """The life table, before the fecundity law, of a demography that is defined by one."""
+        return None
+
+    def validate(self) -> None:
+        stages = getattr(self, "stages", None)
+        if isinstance(stages, str) or not stages:
+            raise InputError(f'{type(self).__name__} needs stages, like stages = ("egg", "adult").')
+        for stage in stages:
+            if not stage or stage in ("*", "offspring") or "->" in stage or '"' in stage:
+                problem = "cannot name a stage, since dispersal keys would misread it. Rename it."
+                raise InputError(problem, path="stages", value=stage)
+        if len(set(stages)) < len(stages):
+            raise InputError("repeats a name. Rename one.", path="stages", value=list(stages))
+        self.check_stages(self.ceiling, "ceiling")
+        if self.fecundity_law and len(stages) > 1 and not self.separates_reproduction:
+            raise InputError(
+                "cannot tell reproduction from survival. Give the matrix as its two parts.",
+                path="fecundity_law",
+            )
+
+    def check_stages(self, names: Iterable[str], path: str) -> None:
+        """Raise an `InputError` at `path` for a name that is no stage."""
+        for name in names:
+            if name not in self.stages:
+                problem = f"is not a stage. {suggest(name, self.stages)}"
+                raise InputError(problem, path=f"{path}.{join_path([name])}")
+
+    def factors(self, n: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray | float]:
+        """U, F and the fecundity law's g at densities `n`, each with no more axes than it needs.
+
+        A matrix has the shape (stages, stages), followed by that of ``n[0]`` if it varies.
+        """
+        law = self.fecundity_law
+        return (
+            self._stacked(self.survival_matrix(n), n, "survival"),
+            self._stacked(self.reproduction_matrix(n), n, "reproduction"),
+            law.factor(self.crowding(n)) if law else 1.0,
+        )
+
+    def matrices(self, n: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
+        """U(n) and F(n), with the fecundity law, for one vector of densities; by default zero."""
+        if n is None:
+            return self._low_density
+        survival, reproduction, factor = self.factors(np.asarray(n, dtype=float))
+        reproduction = reproduction * factor
+        for name, matrix in (("survival", survival), ("reproduction", reproduction)):
+            if not 0 <= matrix.min() <= matrix.max() < np.inf:
+                raise InputError(
+                    f"{type(self).__name__} gives a negative or undefined {name} rate at the "
+                    f"densities {np.asarray(n).tolist()}. Check its parameters and formulas."
+                )
+        return survival, reproduction
+
+    def limit(self, n: FloatArray) -> FloatArray:
+        """Impose the ceilings and the extinction threshold on `n`, in place."""
+        for stage, ceiling in self._ceilings:
+            np.minimum(n[stage, ...], ceiling, out=n[stage, ...])
+        if self.extinction_threshold is not None:
+            n *= n.sum(axis=0) >= magnitude(self.extinction_threshold)
+        return n
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether nothing depends on density."""
+        if self.ceiling or self.extinction_threshold:
+            return False
+        return bool(np.array_equal(*self.rate_bounds))
+
+    @property
+    def has_allee_effect(self) -> bool:
+        """Whether some rate is higher at some density than at zero, so that linear theory fails."""
+        highest, at_zero = self.rate_bounds[1].sum(axis=0), np.add(*self.matrices())
+        return bool(self.extinction_threshold) or bool(np.any(highest > at_zero * (1 + 1e-9)))
+
+    @cached_property
+    def rate_bounds(self) -> tuple[FloatArray, FloatArray]:
+        """The least and the greatest [U, F], entry by entry, over densities from 0 to 1e12."""
+        with np.errstate(all="ignore"):
+            survival, reproduction, factor = self.factors(_probes(len(self.stages)))
+        if np.ndim(factor) and reproduction.ndim == 2:
+            factor = np.array([np.nanmin(factor), np.nanmax(factor)])
+        parts = np.atleast_3d(survival), np.atleast_3d(reproduction) * factor
+        return (
+            np.array([np.fmin.reduce(part, axis=2) for part in parts]),
+            np.array([np.fmax.reduce(part, axis=2) for part in parts]),
+        )
+
+    @cached_property
+    def _low_density(self) -> tuple[FloatArray, FloatArray]:
+        parts = np.array(self.matrices(np.zeros(len(self.stages))))
+        parts.flags.writeable = False
+        return parts[0], parts[1]
+
+    @cached_property
+    def _ceilings(self) -> list[tuple[int, float]]:
+        return [(self.stages.index(name), magnitude(cap)) for name, cap in self.ceiling.items()]
+
+    def _stacked(self, rows: Entries, n: FloatArray, name: str) -> FloatArray:
+        size = len(self.stages)
+        try:
+            matrix = np.asarray(rows, dtype=float)
+        except ValueError:  # numbers beside arrays
+            square = all(len(row) == size for row in rows)
+            matrix = np.array([np.broadcast_arrays(*row, n[0])[:-1] for row in rows if square])
+        if matrix.shape not in ((size, size), (size, size, *n.shape[1:])):
+            raise InputError(
+                f"{type(self).__name__}.{name}_matrix must return {size} rows of {size} entries, "
+                "one for each stage."
+            )
+        return matrix
+
+
+@cache
+def _probes(stages: int) -> FloatArray:
+    """Densities at which to look for density dependence: all stages together, and each alone."""
+    mixes = np.vstack([np.full(stages, 1 / stages), np.eye(stages)[:: stages // 12 + 1]])
+    probes: FloatArray = np.kron(mixes.T, np.r_[0, np.geomspace(1e-12, 1e12, 24 * 8 + 1)])
+    probes.flags.writeable = False
+    return probes

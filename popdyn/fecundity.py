@@ -1,0 +1,38 @@
+"""The contract of a fecundity law."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from popdyn.arrays import FloatArray
+from popdyn.parameters import Component, frozen
+
+__all__ = ["FecundityLaw"]
+
+
+@frozen
+class FecundityLaw(Component):
+    """How crowding scales reproduction: the g(N) of the literature.
+
+    Examples
+    --------
+    >>> from popdyn import FecundityLaw, Measure, density, frozen, magnitude
+    >>> @frozen
+    ... class Hassell(FecundityLaw):
+    ...     scale: Measure = density(positive=True)
+    ...     exponent: float = 2.0
+    ...
+    ...     def factor(self, crowding):
+    ...         return (1 + crowding / magnitude(self.scale)) ** -self.exponent
+    >>> Hassell("10 / m").factor(10.0)
+    0.25
+    """
+
+    kind: ClassVar[str] = "fecundity law"
+
+    @abstractmethod
+    def factor(self, crowding: FloatArray) -> FloatArray:
+        """The non-negative multiplier of reproduction at each density.
+
+        Densities are floats: per metre on a line, per square metre on a plane, or counts. Use
+        `popdyn.magnitude` to bring a field into the same unit.
+        """

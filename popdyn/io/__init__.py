@@ -1,0 +1,40 @@
+"""Model files and saved results."""
+
+import os
+from pathlib import Path
+
+from popdyn.io._atomic import check_writable, written_whole
+from popdyn.io._model_file import load, save_model
+from popdyn.io._results import SavedResult, check_output, load_result, save_result, write_csv
+from popdyn.parameters import Component
+from popdyn.result import Result
+
+__all__ = [
+    "SavedResult",
+    "check_output",
+    "check_writable",
+    "load",
+    "load_result",
+    "save",
+    "write_csv",
+    "written_whole",
+]
+
+
+def save(item: Component | Result, path: str | os.PathLike[str], table: str | None = None) -> None:
+    """Write a model as TOML, or a result as JSON or CSV, whole or not at all.
+
+    Parameters
+    ----------
+    item
+        A model, which `load` reads back equal, or a result.
+    path
+        For a result, the suffix sets the format. JSON holds the values, every table and the
+        model; `load_result` reads it back. CSV holds one table.
+    table
+        The table that a CSV file holds; by default the result's main one.
+    """
+    if isinstance(item, Result):
+        save_result(item, Path(path), table)
+    else:
+        save_model(item, Path(path))

@@ -1,0 +1,114 @@
+"""Results as JSON and CSV files."""
+
+import csv
+import json
+import math
+import os
+import re
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from popdyn.errors import InputError, located, suggest
+from popdyn.io._atomic import check_writable, written_whole
+from popdyn.io._model_file import model_from, model_table
+from popdyn.io._text import check_format, read_text
+from popdyn.model import Model
+from popdyn.result import FORMAT, Result, Table, headed, to_json
+from popdyn.units import as_quantity
+
+
+@attrs.frozen(slots=False, eq=False)
+class SavedResult:
+    """A result read back from JSON. It opens even where the plugins that made it are absent.
+
+    Attributes
+    ----------
+    values
+        What the result reported, with quantities restored.
+    tables
+        Its tables by name.
+    """
+
+    values: Mapping[str, Any]
+    tables: Mapping[str, Table] = attrs.field(repr=False)
+    _model: Mapping[str, Any] | None = attrs.field(repr=False)
+    _folder: Path = attrs.field(repr=False)
+
+    @cached_property
+    def model(self) -> Model | None:
+        """The model that was solved, if there was one."""
+        return None if self._model is None else model_from(self._model, self._folder)
+
+
+def check_output(path: str | os.PathLike[str]) -> None:
+    """Raise an `InputError` if a result could not be saved under this name."""
+    if Path(path).suffix.lower() not in _WRITERS:
+        problem = f"has no known format. {suggest(Path(path).suffix, _WRITERS)}"
+        raise InputError(problem, value=str(path))
+    check_writable(Path(path))
+
+
+def save_result(result: Result, path: Path, table: str | None) -> None:
+    """Write a result in the format that the suffix names."""
+    check_output(path)
+    _WRITERS[path.suffix.lower()](result, path, table)
+
+
+def load_result(path: str | os.PathLike[str]) -> SavedResult:
+    """Read a result that was saved as JSON."""
+    path = Path(path)
+    with located(source=path):
+        try:
+            data = json.loads(read_text(path))
+        except json.JSONDecodeError as error:
+            raise InputError(f"is not valid JSON: {error}.") from None
+        if not isinstance(data, dict) or "popdyn" not in data:
+            raise InputError("is not a result that popdyn saved.")
+        check_format(data, FORMAT)
+        model, tables = data.pop("model", None), data.pop("tables", {})
+        return SavedResult(_restored(data), _restored(tables), model, path.parent)
+
+
+def write_csv(table: Table, path: str | os.PathLike[str]) -> None:
+    """Write a table with units in its header. No spreadsheet will take its text for a formula."""
+    columns = headed(table)
+    with written_whole(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(map(_cell, columns))
+        writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
+
+
+def _write_json(result: Result, path: Path, table: str | None) -> None:
+    data = result.to_dict() | {"tables": to_json(result.tables())}
+    if result.model is not None:
+        data["model"] = model_table(result.model, path.parent, strict=False)
+    with written_whole(path) as draft:
+        text = json.dumps(data, allow_nan=False, ensure_ascii=False, default=repr)
+        draft.write_text(text + "\n", encoding="utf-8")
+
+
+_WRITERS: dict[str, Callable[[Result, Path, str | None], None]] = {
+    ".csv": lambda result, path, table: write_csv(result.table(table), path),
+    ".json": _write_json,
+}
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return f"'{value}" if re.match(r"\s*[=+\-@]|[\t\r]", value) else str(value)
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def _restored(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_restored(each) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if value.keys() == {"value", "unit"} and isinstance(value["unit"], str):
+        return as_quantity(np.array(value["value"], dtype=float)[()], value["unit"])
+    return {key: _restored(each) for key, each in value.items()}

@@ -1,0 +1,178 @@
+"""The contract of a dispersal kernel."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from popdyn._quadrature import Mesh
+from popdyn._tails import Tail
+from popdyn.arrays import ComplexArray, FloatArray
+from popdyn.errors import InputError
+from popdyn.parameters import Component, frozen
+
+__all__ = ["Kernel", "Tail"]
+
+
+@frozen
+class Kernel(Component):
+    """The distribution of one step's displacement along a line.
+
+    A subclass needs only `density`. Everything else is found numerically from it, and can be
+    overridden where a closed form is known. Methods take and return floats in metres.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from popdyn import Kernel, Measure, frozen, length, metres
+    >>> @frozen
+    ... class Triangular(Kernel):
+    ...     reach: Measure = length(positive=True)
+    ...
+    ...     def density(self, x):
+    ...         reach = metres(self.reach)
+    ...         return np.maximum(1 - np.abs(x) / reach, 0) / reach
+    >>> round(Triangular("6 m").moment(2), 9)
+    6.0
+    """
+
+    kind: ClassVar[str] = "kernel"
+
+    @abstractmethod
+    def density(self, x: FloatArray) -> FloatArray:
+        """The probability per metre of moving by `x`. With `point_masses`, it sums to one."""
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        """The logarithm of `density`. Override it to carry a tail beyond the range of floats."""
+        density = np.asarray(self.density(x), dtype=float)
+        if np.any(density < 0):
+            where = np.broadcast_to(x, density.shape).flat[np.nanargmin(density)]
+            raise InputError(
+                f"{self!r} has a negative density at {where:.6g} m. Check its formula."
+            )
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(density))
+
+    def point_masses(self) -> Sequence[tuple[float, float]]:
+        """Pairs (displacement, probability) of exact moves, such as a share that stays in place."""
+        return ()
+
+    def breakpoints(self) -> Sequence[float]:
+        """Displacements at which the density jumps or peaks narrowly, to guide the quadrature."""
+        return ()
+
+    def exponentials(self) -> Sequence[tuple[float, float]] | None:
+        """The density as a sum of one-sided exponentials, if it is one.
+
+        Each pair is (probability, mean displacement); a negative mean points left. The
+        ``recursive`` solver needs this.
+        """
+        return None
+
+    @property
+    def tail_class(self) -> Tail:
+        """The class of the heavier tail. Declare it, as in ``tail_class = Tail.FAT``, if known."""
+        found = [fit.tail for fit in self._mesh.tails] if self._mesh else [Tail.THIN]
+        return max(found, key=list(Tail).index)
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether moves to the left and to the right are equally likely."""
+        atoms = self.point_masses()
+        if sorted(atoms) != sorted((-x, weight) for x, weight in atoms):
+            return False
+        if not self._mesh:
+            return True
+        mirrored = np.exp(self._mesh.log_density(-self._mesh.x) - self._mesh.log_k)
+        unequal = np.abs(mirrored - 1) > 1e-9
+        return not np.any(unequal & (self._mesh.log_k > -600))
+
+    def mgf_domain(self) -> tuple[float, float]:
+        """The range of s, per metre, in which `log_mgf` is finite. A fat tail ends it at zero."""
+        if not self._mesh:
+            return -math.inf, math.inf
+        left, right = (fit.limit for fit in self._mesh.tails)
+        found_thin = left > 0 and right > 0
+        if self.tail_class == Tail.THIN and not found_thin:
+            raise InputError(
+                f"{self!r} declares a thin tail, but its density falls more slowly than any "
+                "exponential. Correct tail_class, or define mgf_domain() and log_mgf()."
+            )
+        return (0.0, 0.0) if self.tail_class != Tail.THIN and found_thin else (-left, right)
+
+    def log_mgf(self, s: FloatArray) -> FloatArray:
+        """The logarithm of M(s) = E[exp(sX)] for real `s` per metre; inf outside `mgf_domain`."""
+        s = np.asarray(s, dtype=float)
+        low, high = self.mgf_domain()
+        inside = (s >= low) & (s <= high) & (s != 0)
+        terms = [math.log(weight) + x * s[inside] for x, weight in self.point_masses() if weight]
+        if self._mesh:
+            terms.append(self._mesh.log_mgf(s[inside]))
+        result = np.where(s == 0, 0.0, np.inf)
+        result[inside] = np.logaddexp.reduce(terms, axis=0)
+        return result
+
+    def transform(self, s: ComplexArray) -> ComplexArray:
+        """M(s) for complex `s` whose real part lies inside `mgf_domain`."""
+        s = np.asarray(s, dtype=complex)
+        result = self._mesh.transform(s.ravel()).reshape(s.shape) if self._mesh else 0 * s
+        for x, weight in self.point_masses():
+            result += weight * np.exp(s * x)
+        return result
+
+    def cell_masses(self, edges: FloatArray) -> FloatArray:
+        """The probability of landing between each two neighbouring `edges`, which may be infinite.
+
+        Each is accurate relative to its own size, however far out it lies.
+        """
+        edges = np.asarray(edges, dtype=float)
+        masses = self._mesh.cell_masses(edges) if self._mesh else np.zeros(len(edges) - 1)
+        for x, weight in self.point_masses():
+            masses[(edges[:-1] <= x) & (x < edges[1:])] += weight
+        return masses
+
+    def moment(self, order: int, *, central: bool = False) -> float:
+        """E[X^order], about the mean if `central`; inf where the tail is too heavy for it."""
+        if self._mesh and any(
+            fit.tail == Tail.HEAVY and order >= fit.power - 1 - 1e-6 for fit in self._mesh.tails
+        ):
+            return math.inf
+        centre = self.moment(1) if central else 0.0
+        atoms = sum(weight * (x - centre) ** order for x, weight in self.point_masses())
+        return atoms + (self._mesh.moment(order, centre) if self._mesh else 0.0)
+
+    def kurtosis(self) -> float:
+        """The fourth central moment over the squared variance: 3 for a Gaussian."""
+        variance = self.moment(2, central=True)
+        return self.moment(4, central=True) / variance**2 if variance else math.nan
+
+    def typical_distance(self) -> float:
+        """The median distance of those that move, or zero if none does. It sets default grids."""
+        if self._mesh:
+            return self._mesh.median_distance
+        return min((abs(x) for x, weight in self.point_masses() if x and weight), default=0.0)
+
+    @cached_property
+    def _mesh(self) -> Mesh | None:
+        """The quadrature of the density; None if all of the mass lies on points."""
+        on_points = sum(weight for _, weight in self.point_masses())
+        if math.isclose(on_points, 1, rel_tol=1e-15):
+            return None
+        try:
+            mesh = Mesh(self.log_density, self.breakpoints())
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{type(self).__name__}.density failed on an array of floats in metres ({error}). "
+                "Use NumPy's functions, and popdyn.metres() for lengths."
+            ) from error
+        if abs(mesh.mass + on_points - 1) > 1e-6:
+            raise InputError(
+                f"{self!r} has a total mass of {mesh.mass + on_points:.7g}, not 1. Check its "
+                "normalising constant; if it has a narrow peak, name the place in breakpoints()."
+            )
+        return mesh

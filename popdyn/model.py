@@ -1,0 +1,254 @@
+"""A species in its environment: the composition that solvers take."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeVar, overload
+
+import attrs
+import numpy as np
+
+from popdyn.arrays import IntArray
+from popdyn.demography import Demography
+from popdyn.errors import InputError, PopdynWarning, located, suggest
+from popdyn.kernel import Kernel
+from popdyn.parameters import (
+    Component,
+    Spec,
+    _paths,
+    choice,
+    component,
+    frozen,
+    mapping_of,
+    specs,
+)
+from popdyn.phase import Phase
+from popdyn.result import Result
+from popdyn.scenario import Scenario
+from popdyn.schedule import Constant, Schedule
+from popdyn.solver import Solver
+from popdyn.units import (
+    Quantity,
+    as_quantity,
+    days,
+    dimension,
+    format_quantity,
+    format_unit,
+    from_magnitude,
+    whole_steps,
+)
+
+__all__ = ["Model", "Units"]
+
+_R = TypeVar("_R", bound=Result)
+
+
+@attrs.frozen
+class Units:
+    """Turns a solver's floats, in metres and steps, into quantities in the user's own units."""
+
+    length_unit: str
+    step: Quantity
+
+    def length(self, metres: Any) -> Quantity:
+        """A length from metres."""
+        return self.of(metres, length=1)
+
+    def time(self, steps: Any) -> Quantity:
+        """A time from a number of steps."""
+        return self.of(steps, time=1)
+
+    def speed(self, metres_per_step: Any) -> Quantity:
+        """A speed from metres per step."""
+        return self.of(metres_per_step, length=1, time=-1)
+
+    def of(self, value: Any, *, length: int = 0, time: int = 0) -> Quantity:
+        """A quantity from a value in metres^`length` · steps^`time`."""
+        parts = ((self.length_unit, length), (format_unit(self.step), time))
+        like = as_quantity(1.0, " ".join(f"{unit}^{power}" for unit, power in parts if power))
+        return from_magnitude(value * days(self.step) ** time, like)
+
+
+@frozen
+class Model(Component):
+    """A demography, its dispersal, and the schedule on which they change.
+
+    Parameters
+    ----------
+    demography
+        The life cycle.
+    dispersal
+        A kernel for each key: ``"adult"`` (every transition out of that stage),
+        ``"adult->seedling"``, ``"*->seedling"``, ``"offspring"`` (reproduction only) or ``"*"``.
+        The more specific key wins. What no key names stays in place.
+    schedule
+        The seasons; by default there are none.
+    scenario
+        The setting of a simulation.
+    solver
+        What `solve` uses by default. Without one, that is ``neubert-caswell``.
+    crowding
+        Whether individuals feel the density where they start a step, or where they land.
+
+    Examples
+    --------
+    >>> from popdyn_demography import Matrix
+    >>> from popdyn_kernels import Gaussian
+    >>> plant = Matrix(stages=["plant"], matrix=[[2.25]], step="1 year")
+    >>> model = Model(demography=plant, dispersal={"plant": Gaussian("8 m")})
+    >>> print(f"{model.solve().speed:.3f}")
+    10.188 meter / year
+    """
+
+    demography: Demography = component(Demography)
+    dispersal: Mapping[str, Kernel] = mapping_of(component(Kernel), default={})
+    schedule: Schedule = component(Schedule, default=Constant())
+    scenario: Scenario = component(Scenario, default=Scenario())
+    solver: Solver[Any] | None = component(Solver, default=None)
+    crowding: str = choice("before-dispersal", "after-dispersal", default="before-dispersal")
+
+    def validate(self) -> None:
+        _ = self.phases
+        with located("schedule"):
+            self.schedule.lengths(self.step)
+        scenario, demography = self.scenario, self.demography
+        demography.check_stages(scenario.release, "scenario.release")
+        for index, release in enumerate(scenario.releases):
+            demography.check_stages(release.individuals, f"scenario.releases.{index}.individuals")
+        if scenario.front and (stage := scenario.front.stage) not in (None, *self.stages):
+            problem = f"is not a stage. {suggest(str(stage), self.stages)}"
+            raise InputError(problem, path="scenario.front.stage", value=stage)
+        if scenario.duration is not None:
+            with located("scenario.duration"):
+                whole_steps(scenario.duration, self.step)
+
+    @overload
+    def solve(self, solver: Solver[_R], *, warn: bool = True) -> _R: ...
+    @overload
+    def solve(self, solver: str | None = None, *, warn: bool = True) -> Any: ...
+    def solve(self, solver: Solver[Any] | str | None = None, *, warn: bool = True) -> Any:
+        """Solve with the model's own solver, or with another given by name or as an instance.
+
+        The result's warnings are also raised as `PopdynWarning`, unless `warn` is false.
+        """
+        model = self.using(solver)
+        assert model.solver is not None
+        result = model.solver.solve(model)
+        notes = tuple(dict.fromkeys([*result.warnings, *model.all_cautions()]))
+        for note in notes if warn else ():
+            warnings.warn(note, PopdynWarning, stacklevel=2)
+        return attrs.evolve(result, model=model, warnings=notes)
+
+    def using(self, solver: Solver[Any] | str | None = None) -> "Model":
+        """The model with that solver. Naming the one that it has keeps that one's options."""
+        if solver is None and self.solver is not None:
+            return self
+        with located("solver"):
+            chosen = specs(Model)["solver"].convert("neubert-caswell" if solver is None else solver)
+        if isinstance(solver, str) and type(chosen) is type(self.solver):
+            return self
+        return self.replace({"solver": chosen})
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """The names of the stages."""
+        return tuple(self.demography.stages)
+
+    @property
+    def step(self) -> Quantity:
+        """The time step."""
+        return self.demography.step
+
+    @cached_property
+    def phases(self) -> tuple[Phase, ...]:
+        """What holds in each of the schedule's environments. `cycle` and `sequence` index it."""
+        base = Phase(self.demography, self.dispersal)
+        phases = []
+        for path, season in zip(self._season_paths, self.schedule.environments(), strict=True):
+            with located(path):
+                phase = base.replace(season.changes) if season.changes else base
+                if tuple(phase.demography.stages) != self.stages:
+                    problem = f"has other stages than the model, which has {list(self.stages)}."
+                    raise InputError(problem, path="demography")
+                if abs(days(phase.demography.step) / days(self.step) - 1) > 1e-12:
+                    problem = f"differs from the model's. Use {format_quantity(self.step)} in all."
+                    raise InputError(problem, path="demography.step", value=phase.demography.step)
+            phases.append(phase)
+        return tuple(phases) or (base,)
+
+    @cached_property
+    def cycle(self) -> Sequence[tuple[int, int]] | None:
+        """One repeat of the schedule as (phase, number of steps); None if it does not repeat."""
+        return self.schedule.cycle(self.step)
+
+    def sequence(self, steps: int) -> IntArray:
+        """The index of the phase at each of the first `steps` steps."""
+        with located("schedule"):
+            return self.schedule.sequence(self.step, steps)
+
+    @cached_property
+    def units(self) -> Units:
+        """The user's own units: that of the step, and that of the first length in the model."""
+        places = [*(phase.dispersal for phase in self.phases), self.scenario]
+        lengths = (
+            value
+            for _, value in _paths.walk(places)
+            if hasattr(value, "unit_items") and dimension(value) == (1, 0)
+        )
+        return Units(next(map(format_unit, lengths), "m"), self.step)
+
+    def check_space(self, dimensions: int) -> None:
+        """Raise an `InputError` for a density that does not fit a space of 0, 1 or 2 dimensions."""
+        space, unit = [
+            ("without space, where it is a count", ""),
+            ("on a line, where it is per length", " / m"),
+            ("on a plane, where it is per area", " / m^2"),
+        ][dimensions]
+        for path, value in self.parameters().items():
+            if self.spec(path).kind == "density" and dimension(value) != (-dimensions, 0):
+                example = f"{value.magnitude:g}{unit}"
+                raise InputError(
+                    f'is not a density {space}. Write it like "{example}".',
+                    path=path,
+                    value=format_quantity(value),
+                )
+
+    def parameters(self) -> dict[str, Any]:
+        """Every number, quantity and array by path.
+
+        A season lists all that holds during it, whether its own or the model's, under paths such
+        as ``schedule.seasons.winter.demography.rates.fecundity``.
+        """
+        own = super().parameters()
+        overlays = tuple(f"{path}.changes." for path in self._season_paths)
+        found = {path: value for path, value in own.items() if not path.startswith(overlays)}
+        for prefix, phase in zip(self._season_paths, self.phases, strict=False):
+            found |= {f"{prefix}.{path}": value for path, value in phase.parameters().items()}
+        return found
+
+    def all_cautions(self) -> list[str]:
+        """The `cautions` of the model and of every component in it."""
+        parts = _paths.components([self, *self.phases])
+        return [note for part in parts if isinstance(part, Component) for note in part.cautions()]
+
+    def cautions(self) -> Iterator[str]:
+        used: dict[str, bool] = {}
+        for phase in self.phases:
+            for route in phase.routes[1:]:
+                rates = phase.demography.rate_bounds[1]
+                used[route.key] = used.get(route.key) or bool(np.any(rates[route.mask]))
+        for key in (key for key in used if not used[key]):
+            yield f'The dispersal key "{key}" moves no one: it holds no transition that occurs.'
+
+    @cached_property
+    def _season_paths(self) -> list[str]:
+        return [f"schedule.{path}" for path in self.schedule.season_paths()]
+
+    def _descend(self, keys: _paths.Keys) -> tuple[Any, Spec]:
+        if keys[0] == "schedule" and len(keys) > 3 and keys[3] in specs(Phase):
+            season, _ = super()._descend(keys[:3])
+            for each, phase in zip(self.schedule.environments(), self.phases, strict=False):
+                if each is season:
+                    with located(_paths.join_path(keys[:3])):
+                        return phase._descend(keys[3:])
+        return super()._descend(keys)

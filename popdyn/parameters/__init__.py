@@ -1,0 +1,53 @@
+"""Validated fields, and the one mechanism that reads and replaces them by path."""
+
+from popdyn.parameters._component import Component, frozen
+from popdyn.parameters._fields import (
+    array,
+    choice,
+    component,
+    density,
+    duration,
+    file,
+    flag,
+    from_plain,
+    integer,
+    length,
+    list_of,
+    mapping_of,
+    number,
+    probability,
+    quantity,
+    relative_to,
+    text,
+)
+from popdyn.parameters._paths import join_path, split_path
+from popdyn.parameters._plain import to_plain
+from popdyn.parameters._spec import FrozenMapping, Spec, specs
+
+__all__ = [
+    "Component",
+    "FrozenMapping",
+    "Spec",
+    "array",
+    "choice",
+    "component",
+    "density",
+    "duration",
+    "file",
+    "flag",
+    "from_plain",
+    "frozen",
+    "integer",
+    "join_path",
+    "length",
+    "list_of",
+    "mapping_of",
+    "number",
+    "probability",
+    "quantity",
+    "relative_to",
+    "specs",
+    "split_path",
+    "text",
+    "to_plain",
+]

@@ -1,0 +1,234 @@
+"""The base of everything that has parameters."""
+
+import html
+import inspect
+from abc import ABC
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
+
+import attrs
+import numpy as np
+
+from popdyn.errors import InputError
+from popdyn.parameters import _fields, _paths
+from popdyn.parameters._plain import to_plain
+from popdyn.parameters._spec import KEY, Spec, specs
+from popdyn.units import as_quantity
+
+_T = TypeVar("_T")
+_Field: type = type(attrs.field())
+_IMPLIED: dict[str, Callable[..., Any]] = {
+    "float": _fields.number,
+    "int": _fields.integer,
+    "bool": _fields.flag,
+    "str": _fields.text,
+}
+
+
+# Not frozen_default: with it, mypy reads an inherited Measure as the type that sets it.
+@dataclass_transform(
+    field_specifiers=(
+        attrs.field,
+        _fields.array,
+        _fields.choice,
+        _fields.component,
+        _fields.density,
+        _fields.duration,
+        _fields.file,
+        _fields.flag,
+        _fields.integer,
+        _fields.length,
+        _fields.list_of,
+        _fields.mapping_of,
+        _fields.number,
+        _fields.probability,
+        _fields.quantity,
+        _fields.text,
+    ),
+)
+def frozen(cls: type[_T]) -> type[_T]:
+    """Make a class a frozen attrs class whose fields are parameters.
+
+    Assigning to an inherited field gives it a new default and keeps its checks, which is all that
+    a species needs. A field annotated ``float``, ``int``, ``bool`` or ``str`` is checked as one.
+    """
+    annotations = dict(inspect.get_annotations(cls))
+    inherited = {field.name: field for field in getattr(cls, "__attrs_attrs__", ())}
+    for name in [*annotations, *(vars(cls).keys() - annotations.keys())]:
+        value = vars(cls).get(name, attrs.NOTHING)
+        if isinstance(value, _Field):
+            annotations.setdefault(name, Any)
+        elif name in inherited and value is not attrs.NOTHING:
+            annotations.setdefault(name, inherited[name].type)
+            setattr(cls, name, _fields.redeclare(inherited[name], value))
+        elif name in annotations:
+            kind = getattr(annotations[name], "__name__", annotations[name])
+            if kind in _IMPLIED:
+                setattr(cls, name, _IMPLIED[kind](default=value))
+    cls.__annotations__ = annotations
+    # Without slots, cached properties and bare super() work, and the class is not made twice.
+    cls = attrs.frozen(cls, slots=False, repr=False, field_transformer=_compare_data)
+    for name in specs(cls):
+        if hasattr(cls, name):
+            raise InputError(f"{cls.__name__}.{name} hides an inherited method. Rename the field.")
+    return cls
+
+
+@attrs.frozen(slots=False, repr=False)
+class Component(ABC):  # noqa: B024
+    """An immutable object with checked fields, each of which has a path.
+
+    Subclasses are decorated with `frozen`. They may define `derive`, `validate` and `cautions`.
+    """
+
+    kind: ClassVar[str] = ""
+    """The family within which a registered name is unique; empty for plain groups of fields."""
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        _check_decorated(cls)
+        return super().__new__(cls)
+
+    def __attrs_post_init__(self) -> None:
+        for source in _sources(type(self)):
+            if getattr(self, source) is not None:
+                self._fill(source)
+        for validate in _validators(type(self)):
+            validate(self)
+
+    def derive(self, source: str) -> Mapping[str, Any]:
+        """The values of the fields declared ``derived_from=source``, which is set.
+
+        A value that the user gave must agree with the derived one, unless it is left out here.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define derive().")
+
+    def validate(self) -> None:  # noqa: B027
+        """Raise an `InputError` if the fields disagree. Those of base classes run too."""
+
+    def cautions(self) -> Iterable[str]:
+        """What limits any answer that rests on this component; results list these as warnings."""
+        return ()
+
+    def get(self, path: str) -> Any:
+        """The value at a path, such as ``"demography.life_history.adult_lifespan"``."""
+        return self._descend(_paths.split_path(path))[0]
+
+    def spec(self, path: str) -> Spec:
+        """The kind and the allowed range of the value at a path."""
+        return self._descend(_paths.split_path(path))[1]
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A checked copy with new values by path.
+
+        A table merges into what is there, unless it has a ``type``. None removes a key or clears
+        an optional field. Changing a derived field, such as a rate, cuts it from its source.
+        """
+        keyed = [(_paths.split_path(path), value) for path, value in changes.items()]
+        return self._replaced(_paths.flatten(keyed))
+
+    def parameters(self) -> dict[str, Any]:
+        """Every number, quantity and array by path, derived ones included."""
+        return {
+            _paths.join_path(keys): value
+            for keys, value in _paths.walk(self)
+            if isinstance(value, float | int | np.ndarray) or hasattr(value, "unit_items")
+            if not isinstance(value, bool)
+        }
+
+    @classmethod
+    def gather(cls, table: dict[str, Any]) -> dict[str, Any]:
+        """Turn a model file's table into fields, where the two differ."""
+        return table
+
+    def scatter(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """The inverse of `gather`."""
+        return fields
+
+    def _descend(self, keys: _paths.Keys) -> tuple[Any, Spec]:
+        return _paths.descend(self, keys)
+
+    def _replaced(self, changes: _paths.Changes) -> Self:
+        return type(self)(**_paths.replaced_fields(self, changes))
+
+    def _fill(self, source: str) -> None:
+        fields, filled = specs(type(self)), {}
+        for name, value in self.derive(source).items():
+            value = fields[name].convert(value)
+            if getattr(self, name) is None or to_plain(value) == to_plain(getattr(self, name)):
+                object.__setattr__(self, name, value)
+                filled[name] = source
+            elif getattr(self, source) is None or getattr(self, source) is fields[source].default:
+                object.__setattr__(self, source, None)  # explicit values outrank a preset's source
+            else:
+                raise InputError(f"and {source} are both given. Keep one of them.", path=name)
+        if getattr(self, source) is not None:
+            object.__setattr__(self, "_derived", {**_paths.derived(self), **filled})
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{name}={_brief(value)}"
+            for name in specs(type(self))
+            if (value := getattr(self, name)) is not None and name not in _paths.derived(self)
+            if not (isinstance(value, Mapping | tuple) and not value)
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th style="text-align:left">{html.escape(_paths.join_path(keys))}</th>'
+            f'<td style="text-align:left">{html.escape(_cell(value))}</td></tr>'
+            for keys, value in _paths.walk(self)
+            if keys and value is not None and not isinstance(value, Mapping | tuple)
+        )
+        return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
+
+
+def _compare_data(cls: type, fields: list[Any]) -> list[Any]:
+    """Where a file is read into other fields, equality looks at those and not at its name."""
+    declared = [field.metadata.get(KEY, Spec("value")) for field in fields]
+    sources = {spec.derived_from for spec in declared}
+    return [
+        field.evolve(eq=False) if spec.kind == "file" and field.name in sources else field
+        for field, spec in zip(fields, declared, strict=True)
+    ]
+
+
+def _brief(value: Any) -> str:
+    if hasattr(value, "unit_items"):
+        return repr(to_plain(as_quantity(value)))
+    if isinstance(value, np.ndarray):
+        return repr(value.tolist()) if value.size <= 36 else f"<array of shape {value.shape}>"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {_brief(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, tuple):
+        return "[" + ", ".join(map(_brief, value)) + "]"
+    return repr(value)
+
+
+def _cell(value: Any) -> str:
+    return type(value).__name__ if isinstance(value, Component) else _brief(value).strip("'")
+
+
+@cache
+def _check_decorated(cls: type) -> None:
+    for base in cls.__mro__:
+        if "__attrs_attrs__" in vars(base):
+            return
+        for name, value in vars(base).items():
+            if isinstance(value, _Field) or name in specs(cls):
+                raise InputError(
+                    f"{base.__name__} sets the parameter {name}, which would be ignored. "
+                    "Put @popdyn.frozen above the class."
+                )
+
+
+@cache
+def _sources(cls: type) -> list[str]:
+    return list(dict.fromkeys(s.derived_from for s in specs(cls).values() if s.derived_from))
+
+
+@cache
+def _validators(cls: type) -> list[Callable[[Any], None]]:
+    bases = [base for base in reversed(cls.__mro__) if base is not Component]
+    return [vars(base)["validate"] for base in bases if "validate" in vars(base)]

@@ -1,0 +1,352 @@
+"""Field declarations. Each converts and checks a user's value once, when a component is made.
+
+All take `default` (None makes the field optional), `kw_only`, and `derived_from`, which names the
+field from which `Component.derive` computes this one when it is not given.
+"""
+
+import inspect
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, TypedDict, TypeVar, Unpack
+
+import attrs
+import numpy as np
+
+from popdyn import registry
+from popdyn.errors import InputError, located, suggest
+from popdyn.parameters._paths import join_path
+from popdyn.parameters._spec import KEY, FrozenMapping, Spec, specs
+from popdyn.units import Quantity, as_quantity, dimension, magnitude
+
+_T = TypeVar("_T")
+_folder: ContextVar[Path] = ContextVar("folder", default=Path())
+
+
+class Options(TypedDict, total=False):
+    default: Any
+    kw_only: bool
+    derived_from: str
+
+
+class Range(Options, total=False):
+    minimum: float
+    maximum: float
+    positive: bool
+
+
+def length(**options: Unpack[Range]) -> Any:
+    """A distance with a unit, such as ``"30 m"``."""
+    return quantity("m", kind="length", **options)
+
+
+def duration(**options: Unpack[Range]) -> Any:
+    """A time with a unit, such as ``"480 days"``; positive unless a `minimum` is given."""
+    options.setdefault("positive", "minimum" not in options)
+    return quantity("days", kind="time", **options)
+
+
+def quantity(unit: str, *, kind: str = "", **options: Unpack[Range]) -> Any:
+    """A quantity with the dimensions of `unit`, such as ``quantity("m^2 / day")``."""
+    kind = kind or f"quantity in {unit}"
+
+    def convert(value: object) -> Quantity:
+        result, wanted = as_quantity(value), as_quantity(1.0, unit)
+        if dimension(result) == dimension(wanted) and (
+            dimension(wanted) or result.is_compatible_with(wanted)
+        ):
+            return result
+        problem = "has no unit" if dimension(result) == (0, 0) else f"is not a {kind}"
+        example = f"{result.magnitude:g} {unit.removeprefix('1 ')}"
+        raise InputError(f'{problem}. Write it like "{example}".', value=value)
+
+    return _ranged(kind, convert, options)
+
+
+def density(**options: Unpack[Range]) -> Any:
+    """A count without space, ``"5 / m"`` on a line or ``"5 / m^2"`` on a plane."""
+
+    def convert(value: object) -> Quantity:
+        result = as_quantity(value)
+        if dimension(result) not in ((0, 0), (-1, 0), (-2, 0)):
+            raise InputError(
+                'is not a density. Write 5 for a count, "5 / m" on a line or "5 / m^2" on a plane.',
+                value=value,
+            )
+        return result
+
+    options.setdefault("minimum", 0)
+    return _ranged("density", convert, options)
+
+
+def number(**options: Unpack[Range]) -> Any:
+    """A plain, finite number, within `minimum` and `maximum` if they are given."""
+    return _ranged("number", _number, options)
+
+
+def probability(**options: Unpack[Range]) -> Any:
+    """A number from 0 to 1."""
+
+    def convert(value: object) -> float:
+        result = _number(value)
+        if not 0 <= result <= 1:
+            hint = f" For {result:g}%, write {result / 100:g}." if 1 < result <= 100 else ""
+            raise InputError(f"is not a probability: it must lie from 0 to 1.{hint}", value=value)
+        return result
+
+    options.setdefault("minimum", 0)
+    options.setdefault("maximum", 1)
+    return _ranged("probability", convert, options)
+
+
+def integer(**options: Unpack[Range]) -> Any:
+    """A whole number."""
+
+    def convert(value: object) -> int:
+        if not (result := _number(value)).is_integer():
+            raise InputError(f"is not a whole number. Use {round(result)}.", value=value)
+        return int(value if isinstance(value, numbers.Integral) else result)
+
+    return _ranged("integer", convert, options)
+
+
+def array(dimensions: int = 1, **options: Unpack[Range]) -> Any:
+    """A read-only array of finite numbers; each entry has a path, such as ``matrix.0.1``."""
+    entry = _spec(number(**options))
+
+    def convert(value: object) -> Any:
+        try:
+            result = np.array(value)
+        except ValueError:
+            result = np.array(None)
+        if result.dtype.kind not in "iuf" or result.ndim != dimensions or not result.size:
+            shape = "a list of numbers" if dimensions == 1 else "a list of equal rows of numbers"
+            raise InputError(f"must be {shape}.", value=value)
+        result = result.astype(float) + 0.0  # adding zero turns -0.0, unequal in bytes, into 0.0
+        for flat in (result.argmin(), result.argmax()):
+            with located(".".join(map(str, np.unravel_index(flat, result.shape)))):
+                entry.convert(float(result.flat[flat]))
+        result.flags.writeable = False
+        return result
+
+    return _declare(Spec("array", convert, item=entry), options, eq=_array_key)
+
+
+def flag(**options: Unpack[Options]) -> Any:
+    """True or false."""
+    return _declare(Spec("flag", _instance_of(bool, "must be true or false.")), options)
+
+
+def text(**options: Unpack[Options]) -> Any:
+    """Free text, such as a name."""
+    return _declare(Spec("text", _instance_of(str, "must be text in quotes.")), options)
+
+
+def choice(*allowed: str, **options: Unpack[Options]) -> Any:
+    """One of a few words."""
+
+    def convert(value: object) -> str:
+        if not isinstance(value, str) or value not in allowed:
+            raise InputError(f"is not an option. {suggest(str(value), allowed)}", value=value)
+        return value
+
+    return _declare(Spec(" | ".join(allowed), convert), options)
+
+
+def file(**options: Unpack[Options]) -> Any:
+    """An existing file. In a model file, its path is relative to that file."""
+
+    def convert(value: object) -> Path:
+        if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+            raise InputError("must be a file name in quotes.", value=value)
+        path = (_folder.get() / Path(value).expanduser()).resolve()
+        if not path.is_file():
+            raise InputError(f"was not found at {path}. Check the name.", value=str(value))
+        return path
+
+    return _declare(Spec("file", convert), options)
+
+
+@contextmanager
+def relative_to(folder: Path) -> Iterator[None]:
+    """Resolve the `file` fields of components made inside against `folder`."""
+    token = _folder.set(folder)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
+def component(base: type, **options: Unpack[Options]) -> Any:
+    """Another component: an instance of `base`, a registered name, or a table of its fields."""
+    return _declare(_component_spec(base, options.get("default")), options)
+
+
+def from_plain(base: type[_T], table: object) -> _T:
+    """Make a component of the class `base`, or of a registered subclass, from a plain table."""
+    made: _T = _component_spec(base, None).convert(table)
+    return made
+
+
+def list_of(member: Any, *, size: int | None = None, **options: Unpack[Options]) -> Any:
+    """A tuple whose members are declared by another field, as in ``list_of(length())``."""
+    item = _spec(member)
+
+    def convert(value: Any) -> tuple[Any, ...]:
+        listed = isinstance(value, Sequence) and not isinstance(value, str)
+        if not (listed or getattr(value, "ndim", False)) or size not in (None, len(value)):
+            count = f"{size} values" if size else "values"
+            raise InputError(f"must be a list of {count}, each a {item.kind}.", value=value)
+        return tuple(_at(str(index), item.convert, each) for index, each in enumerate(value))
+
+    return _declare(Spec(f"list of {item.kind}", convert, item=item), options)
+
+
+def mapping_of(member: Any, **options: Unpack[Options]) -> Any:
+    """Named values declared by another field, as in ``mapping_of(density(), default={})``."""
+    item = _spec(member)
+
+    def convert(value: object) -> FrozenMapping[Any]:
+        if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+            raise InputError(f"must be a table that gives a {item.kind} by name.", value=value)
+        return FrozenMapping({key: _at(key, item.convert, each) for key, each in value.items()})
+
+    return _declare(Spec(f"{item.kind} by name", convert, item=item), options)
+
+
+def redeclare(inherited: Any, default: object) -> Any:
+    """An inherited field with a new default and the same checks."""
+    spec = inherited.metadata.get(KEY, Spec("value"))
+    if attrs.has(type(default)):
+        spec = attrs.evolve(spec, convert=_merging(spec.convert, default))
+    options = Options(default=default, kw_only=inherited.kw_only)
+    return _declare(spec, options, eq=inherited.eq_key, optional=inherited.default is None)
+
+
+def _component_spec(base: type[Any], default: object) -> Spec:
+    kind = base.kind if "kind" in vars(base) else base.__name__
+
+    def convert(value: object) -> Any:
+        if isinstance(value, base):
+            return value
+        if isinstance(value, str) and base.kind:
+            return _build(registry.lookup(base.kind, value), {})
+        if not isinstance(value, Mapping):
+            hint = f"Write {value.__name__}(...)." if isinstance(value, type) else "Give a table."
+            raise InputError(f"is not a {kind}. {hint}", value=value)
+        table = dict(value)
+        if base.kind and "type" in table:
+            cls = _at("type", lambda name: registry.lookup(base.kind, name), table.pop("type"))
+            if not issubclass(cls, base):
+                raise InputError(f"is not a {base.__name__}.", path="type", value=value["type"])
+            return _build(cls, table)
+        if inspect.isabstract(base) or (base.kind and "kind" in vars(base)):
+            known = ", ".join(entry.name for entry in registry.entries(base.kind))
+            raise InputError(f"is missing. Choose from: {known}.", path="type")
+        return _build(base, table)
+
+    return Spec(kind, _merging(convert, default) if isinstance(default, base) else convert)
+
+
+def _merging(convert: Callable[[Any], Any], default: Any) -> Callable[[Any], Any]:
+    """Let a table without a type amend a field's default, such as a species' life history."""
+
+    def merge(value: object) -> Any:
+        amends = isinstance(value, Mapping) and "type" not in value
+        return default.replace(value) if amends else convert(value)
+
+    return merge
+
+
+def _build(cls: Any, table: dict[str, Any]) -> Any:
+    table = cls.gather(table)
+    fields = specs(cls)
+    for key, value in table.items():
+        if key not in fields:
+            problem = f"is not a parameter of {cls.__name__}. {suggest(str(key), fields)}"
+            raise InputError(problem, path=join_path([str(key)]), value=value)
+    for name, spec in fields.items():
+        if spec.default is attrs.NOTHING and name not in table:
+            raise InputError(f"is missing. {cls.__name__} needs it ({spec.kind}).", path=name)
+    return cls(**table)
+
+
+def _number(value: object) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value
+    if isinstance(value, str) and value.rstrip().endswith("%"):
+        raise InputError("is a percentage. Write it as a fraction, like 0.58.", value=value)
+    try:
+        result = as_quantity(value)
+    except InputError as error:
+        if isinstance(value, str) and "ambiguous" in error.problem:
+            raise
+        raise InputError("is not a finite number. Write it like 0.58.", value=value) from None
+    if dimension(result) != (0, 0):
+        raise InputError("must be a plain number. Leave out the unit.", value=value)
+    return magnitude(result)
+
+
+def _instance_of(cls: type, problem: str) -> Callable[[object], object]:
+    def convert(value: object) -> object:
+        if not isinstance(value, cls):
+            raise InputError(problem, value=value)
+        return value
+
+    return convert
+
+
+def _ranged(kind: str, convert: Callable[[Any], Any], options: Range) -> Any:
+    positive = options.get("positive", False)
+    low = options.get("minimum", 0 if positive else -math.inf)
+    high = options.get("maximum", math.inf)
+
+    def checked(value: object) -> Any:
+        result = convert(value)
+        size = magnitude(result)
+        if positive and size <= 0:
+            raise InputError("must be greater than zero.", value=value)
+        if not low <= size <= high:
+            rule = f"at least {low:g}" if size < low else f"at most {high:g}"
+            raise InputError(f"must be {rule}.", value=value)
+        return result
+
+    return _declare(Spec(kind, checked, low, high, positive), options)
+
+
+def _declare(spec: Spec, options: Options, eq: Any = None, optional: bool = False) -> Any:
+    default = options.get("default", attrs.NOTHING)
+    spec = attrs.evolve(spec, derived_from=options.get("derived_from", spec.derived_from))
+
+    def convert(value: object, field: "attrs.Attribute[Any]") -> Any:
+        if value is None and (optional or default is None):
+            return None
+        return _at(field.name, spec.convert, value)
+
+    return attrs.field(
+        default=default,
+        converter=attrs.Converter(convert, takes_field=True),
+        kw_only=options.get("kw_only", False),
+        eq=eq,
+        metadata={KEY: spec},
+    )
+
+
+def _at(key: str, convert: Callable[[Any], Any], value: object) -> Any:
+    try:
+        return convert(value)
+    except InputError as error:
+        raise error.under(join_path([key])) from None
+
+
+def _spec(field: Any) -> Spec:
+    spec: Spec = field.metadata[KEY]
+    return spec
+
+
+def _array_key(value: Any) -> object:
+    return None if value is None else (value.shape, value.tobytes())

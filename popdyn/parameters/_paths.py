@@ -1,0 +1,206 @@
+"""Walking and rebuilding a tree of components, mappings, tuples and arrays by path."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from popdyn.errors import InputError, suggest
+from popdyn.parameters._spec import FrozenMapping, Spec, specs
+
+Keys: TypeAlias = tuple[str, ...]
+Changes: TypeAlias = list[tuple[Keys, Any]]
+
+_KEY = r'"[^"]*"|[^."]+'
+_ABSENT = object()
+
+
+@lru_cache(maxsize=4096)
+def split_path(path: str) -> Keys:
+    """The keys of a dotted path. Quotes protect a dot, and ``[0][1]`` means ``.0.1``.
+
+    Examples
+    --------
+    >>> split_path('dispersal."0.5 cm".sigma'), split_path("matrix[0, 1]")
+    (('dispersal', '0.5 cm', 'sigma'), ('matrix', '0', '1'))
+    """
+    dotted = re.sub(
+        r'("[^"]*")|\[([\d, ]+)\]',
+        lambda match: match[1] or "." + match[2].replace(" ", "").replace(",", "."),
+        path,
+    )
+    if not re.fullmatch(rf"(?:{_KEY})(?:\.(?:{_KEY}))*", dotted):
+        raise InputError('is not a path. Write it like "dispersal.adult.sigma".', value=path)
+    return tuple(key.strip().strip('"') for key in re.findall(_KEY, dotted))
+
+
+def join_path(keys: Iterable[str]) -> str:
+    """The inverse of `split_path`."""
+    return ".".join(f'"{key}"' if "." in key or "[" in key else key for key in keys)
+
+
+def is_component(node: object) -> bool:
+    return attrs.has(type(node))
+
+
+def children(node: Any) -> Mapping[str, Any]:
+    """What lies one key below a node. Members of a tuple go by their name if they have one."""
+    if is_component(node):
+        return {name: getattr(node, name) for name in specs(type(node))}
+    if isinstance(node, Mapping):
+        return node
+    if isinstance(node, tuple | list | np.ndarray):
+        return {getattr(each, "name", None) or str(i): each for i, each in enumerate(node)}
+    return {}
+
+
+def descend(node: Any, keys: Keys) -> tuple[Any, Spec]:
+    """The value at a path, and the spec that governs it."""
+    spec = Spec("value")
+    for depth, key in enumerate(keys):
+        try:
+            child = _child(node, key)
+        except InputError as error:
+            raise error.under(join_path(keys[:depth])) from None
+        spec = specs(type(node))[key] if is_component(node) else spec.item or spec
+        node = child
+    return (float(node) if isinstance(node, np.floating) else node), spec
+
+
+def walk(node: Any, keys: Keys = ()) -> Iterator[tuple[Keys, Any]]:
+    """Every node under and including this one, parents first. An array counts as one."""
+    yield keys, node
+    if not isinstance(node, np.ndarray):
+        for key, child in children(node).items():
+            yield from walk(child, (*keys, key))
+
+
+def components(node: Any) -> Iterator[Any]:
+    """Every component under and including a node, without the cost of naming its path."""
+    if is_component(node):
+        yield node
+    if not isinstance(node, np.ndarray):
+        for child in children(node).values():
+            if child is not None and not isinstance(child, float | str):
+                yield from components(child)
+
+
+def flatten(changes: Iterable[tuple[Keys, Any]]) -> Changes:
+    """Open tables into deeper paths, so that they merge. One with a type stays whole."""
+    flat: Changes = []
+    for keys, value in changes:
+        if isinstance(value, Mapping) and value and "type" not in value:
+            flat += flatten(((*keys, str(key)), each) for key, each in value.items())
+        else:
+            flat.append((keys, value))
+    return flat
+
+
+def nest(table: Mapping[str, Any], changes: Changes) -> dict[str, Any]:
+    """A copy of a plain table with the changes written into it."""
+    result = dict(table)
+    for head, group in _grouped(changes).items():
+        result[head] = _changed(result.get(head), group, head)
+    return result
+
+
+def replaced(node: Any, changes: Changes) -> Any:
+    """A copy of `node` with all the changes made at once, so that checks see only the end state."""
+    if is_component(node):
+        return node._replaced(changes)
+    if isinstance(node, FrozenMapping):
+        return {key: value for key, value in nest(node, changes).items() if value is not None}
+    if isinstance(node, Mapping):
+        return nest(node, changes)
+    members = node.tolist() if isinstance(node, np.ndarray) else node
+    if not isinstance(members, tuple | list):
+        raise InputError("does not exist: nothing lies below a value.", path=changes[0][0][0])
+    members = list(members)
+    for head, group in _grouped(changes).items():
+        index = _index(members, head)
+        members[index] = _changed(members[index], group, head)
+    return members
+
+
+def replaced_fields(node: Any, changes: Changes) -> dict[str, Any]:
+    """The arguments that rebuild a component with changes, keeping derived fields consistent."""
+    sources = derived(node)
+    late = [change for change in changes if change[0][0] in sources and len(change[0]) > 1]
+    if late and len(late) < len(changes):  # a derived value is amended after it is derived anew
+        early = [change for change in changes if not any(change is each for each in late)]
+        return replaced_fields(node._replaced(early), late)
+    values = {name: getattr(node, name) for name in specs(type(node))}
+    groups = _grouped(changes)
+    for head, group in groups.items():
+        values[head] = _changed(_child(node, head), group, head)
+    for name, source in sources.items():
+        if name in groups and values[name] is not None and source not in groups:
+            values[source] = None
+    for name, source in sources.items():
+        if values[source] is not None and name not in groups:
+            values[name] = None
+    for name in groups:  # a new source takes over from values that were given directly
+        if getattr(node, name) is None and values[name] is not None:
+            for target, spec in specs(type(node)).items():
+                if spec.derived_from == name and target not in groups:
+                    values[target] = None
+    return values
+
+
+def derived(node: Any) -> Mapping[str, str]:
+    """The source of each field that a component computed for itself."""
+    sources: Mapping[str, str] = getattr(node, "_derived", {})
+    return sources
+
+
+def _changed(value: Any, changes: Changes, key: str) -> Any:
+    deeper: Changes = []
+    for keys, each in changes:
+        if keys:
+            deeper.append((keys, each))
+        else:
+            value, deeper = each, []
+    if not deeper:
+        return value
+    if value is None or (is_component(value) and any(keys == ("type",) for keys, _ in deeper)):
+        value = {}
+    try:
+        return replaced(value, deeper)
+    except InputError as error:
+        raise error.under(join_path([key])) from None
+
+
+def _grouped(changes: Changes) -> dict[str, Changes]:
+    groups: dict[str, Changes] = {}
+    for keys, value in changes:
+        groups.setdefault(keys[0], []).append((keys[1:], value))
+    return groups
+
+
+def _child(node: Any, key: str) -> Any:
+    if isinstance(node, tuple | list | np.ndarray):
+        return node[_index(node, key)]
+    if is_component(node) and key in specs(type(node)):
+        return getattr(node, key)
+    if (child := children(node).get(key, _ABSENT)) is _ABSENT:
+        raise _unknown(node, key)
+    return child
+
+
+def _index(members: Any, key: str) -> int:
+    for index, member in enumerate(members):
+        if getattr(member, "name", None) == key:
+            return index
+    if key.isdecimal() and int(key) < len(members):
+        return int(key)
+    raise _unknown(members, key)
+
+
+def _unknown(node: Any, key: str) -> InputError:
+    what = (
+        f"is not a parameter of {type(node).__name__}" if is_component(node) else "does not exist"
+    )
+    return InputError(f"{what}. {suggest(key, children(node))}", path=join_path([key]))

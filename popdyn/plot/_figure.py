@@ -1,0 +1,138 @@
+"""Charts on matplotlib axes."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from popdyn.charts import Bars, Chart, HeatMap, Lines, Series
+from popdyn.errors import InputError, UnsupportedError, import_extra, suggest
+from popdyn.io import check_writable, written_whole
+from popdyn.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_FORMATS = (".png", ".pdf", ".svg", ".jpg")
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+
+def plot(item: Result | Sequence[Chart], path: str | os.PathLike[str] | None = None) -> "Figure":
+    """Draw a result's charts, or any others, side by side.
+
+    With a `path`, the figure is written there and no window is needed. Without one, it belongs to
+    pyplot, so that a notebook or ``pyplot.show()`` displays it.
+    """
+    charts = item.charts() if isinstance(item, Result) else item
+    if not charts:
+        status = getattr(item, "status", None)
+        reason = f": the population is {status}" if status else ""
+        raise UnsupportedError(f"This result has nothing to draw{reason}.")
+    columns = 2 if len(charts) == 4 else min(len(charts), 3)
+    rows = math.ceil(len(charts) / columns)
+    height = max([4.0, *(0.9 + 0.26 * len(c.labels) for c in charts if isinstance(c, Bars))])
+    width = 7.5 if any(isinstance(chart, Bars) for chart in charts) else 5.6
+    if path is None:
+        make = import_extra("matplotlib.pyplot", "plot").figure
+    else:
+        check_figure(path)
+        make = import_extra("matplotlib.figure", "plot").Figure
+    figure: Figure = make(figsize=(width * columns, height * rows), layout="constrained")
+    for index, chart in enumerate(charts, start=1):
+        draw(chart, figure.add_subplot(rows, columns, index))
+    if path is not None:
+        with written_whole(path) as draft:
+            figure.savefig(draft, dpi=130)
+    return figure
+
+
+def check_figure(path: str | os.PathLike[str]) -> None:
+    """Fail before a long run if its figure could not be written to `path`."""
+    if Path(path).suffix.lower() not in _FORMATS:
+        problem = f"is no known kind of image. {suggest(Path(path).suffix, _FORMATS)}"
+        raise InputError(problem, value=str(path))
+    check_writable(Path(path))
+    import_extra("matplotlib", "plot")
+
+
+def draw(chart: Chart, axes: "Axes") -> None:
+    """Draw one chart on your own axes."""
+    axes.set_title(_literal(chart.title), loc="left", fontsize="medium", fontweight="bold")
+    if isinstance(chart, Bars):
+        _bars(chart, axes)
+    else:
+        axes.set(xlabel=_literal(chart.x_label), ylabel=_literal(chart.y_label))
+        if isinstance(chart, Lines):
+            _lines(chart, axes)
+        else:
+            _heat_map(chart, axes)
+    if not isinstance(chart, HeatMap):
+        axes.spines[["top", "right"]].set_visible(False)
+
+
+def _lines(chart: Lines, axes: "Axes") -> None:
+    colours: Any = _COLOURS
+    if chart.ordered:
+        scale = import_extra("matplotlib", "plot").colormaps["viridis"]
+        colours = scale(np.linspace(0.85, 0, len(chart.series)))
+    for index, series in enumerate(chart.series):
+        _series(series, axes, colours[index % len(colours)])
+    axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
+    if chart.y_range:
+        axes.set_ylim(chart.y_range)
+    axes.grid(alpha=0.25)
+    if any(series.label for series in chart.series):
+        axes.legend(fontsize="small", framealpha=0.85, edgecolor="none")
+
+
+def _series(series: Series, axes: "Axes", colour: Any) -> None:
+    label = _literal(series.label)
+    if series.style == "band":
+        upper = series.y if series.upper is None else series.upper
+        axes.fill_between(series.x, series.y, upper, color=colour, alpha=0.2, lw=0, label=label)
+    else:
+        style = {"line": "-", "dashed": "--", "points": "o"}[series.style]
+        axes.plot(series.x, series.y, style, color=colour, label=label, markersize=4.5)
+
+
+def _bars(chart: Bars, axes: "Axes") -> None:
+    places = np.arange(len(chart.labels))
+    colours = [_COLOURS[int(value < 0)] for value in chart.values]
+    bars = axes.barh(places, np.nan_to_num(chart.values), color=colours)
+    axes.bar_label(bars, [f"{value:.3g}" for value in chart.values], padding=3, fontsize="small")
+    axes.set_yticks(places, [_literal(label) for label in chart.labels], fontsize="small")
+    axes.set_xlabel(_literal(chart.value_label))
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.margins(x=0.18)
+    axes.invert_yaxis()
+
+
+def _heat_map(chart: HeatMap, axes: "Axes") -> None:
+    low, high = chart.value_range or (None, None)
+    mesh = axes.pcolormesh(
+        chart.x,
+        chart.y,
+        np.ma.masked_invalid(chart.values),
+        shading="nearest",
+        norm="log" if chart.log else "linear",
+        vmin=low,
+        vmax=high,
+        rasterized=True,
+    )
+    axes.figure.colorbar(mesh, ax=axes, label=_literal(chart.value_label))
+    limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+    for index, series in enumerate(chart.overlays):
+        _series(series, axes, ("#D55E00", "#000000", "#CC79A7")[index % 3])
+    axes.set(**limits, aspect="equal" if chart.equal_axes else "auto")
+    if any(series.label for series in chart.overlays):
+        axes.legend(fontsize="small")
+
+
+def _literal(text: str) -> str:
+    """Keep matplotlib from reading a user's dollar signs as mathematics."""
+    return text.replace("$", r"\$")

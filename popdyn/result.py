@@ -1,0 +1,233 @@
+"""What a solver or a study returns."""
+
+import enum
+import html
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar, dataclass_transform
+
+import attrs
+import numpy as np
+
+from popdyn._version import __version__
+from popdyn.charts import Chart
+from popdyn.errors import InputError, import_extra, suggest
+from popdyn.parameters import Component, to_plain
+from popdyn.units import Quantity, format_quantity, format_unit
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+__all__ = [
+    "FORMAT",
+    "Result",
+    "Status",
+    "Table",
+    "bulk",
+    "headed",
+    "outcome",
+    "reported",
+    "to_json",
+]
+
+FORMAT = 1
+"""The version of the JSON form of results."""
+
+Table: TypeAlias = Mapping[str, Any]
+"""Columns of equal length by name: arrays, quantities that hold arrays, or lists."""
+
+_T = TypeVar("_T")
+
+
+class Status(enum.StrEnum):
+    """What becomes of a population that starts rare."""
+
+    SPREADING = "spreading"
+    DECLINING = "declining"
+    STATIONARY = "stationary"
+    """It grows or persists, and never moves."""
+    ACCELERATING = "accelerating"
+    """It spreads ever faster, so it has no speed."""
+
+
+def reported(label: str, *, default: Any = attrs.NOTHING) -> Any:
+    """A result's field that appears in the JSON, and under `label` in the summary if it has one."""
+    return attrs.field(default=default, metadata={"label": label})
+
+
+def bulk(*, default: Any = attrs.NOTHING) -> Any:
+    """A result's field that is too large for the summary and the JSON; `tables` may offer it."""
+    return attrs.field(default=default, repr=False)
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(reported, bulk))
+def outcome(cls: type[_T]) -> type[_T]:
+    """Make a subclass of `Result` a frozen attrs class. Plain fields are reported by name."""
+    return attrs.frozen(cls, slots=False, kw_only=True, eq=False)
+
+
+@outcome
+class Result:
+    """An answer with its units, and everything that limits it.
+
+    A subclass is decorated with `outcome`. Its fields make up the JSON and the summary; it may add
+    `tables` and `charts`.
+
+    Attributes
+    ----------
+    model
+        The model that was solved, with the solver that was used.
+    warnings
+        Everything that limits the answer.
+    """
+
+    __attrs_attrs__: ClassVar[Any]
+
+    model: Any = bulk(default=None)
+    warnings: tuple[str, ...] = reported("", default=())
+
+    def tables(self) -> dict[str, Table]:
+        """The result's tables by name, the main one first. By default, one row of its values."""
+        return {"summary": {name: [value] for name, value in self.scalars().items()}}
+
+    def charts(self) -> Sequence[Chart]:
+        """What `popdyn.plot.plot` draws."""
+        return ()
+
+    def arrays(self) -> dict[str, tuple[tuple[str, ...], Any]]:
+        """Gridded data by name, as (dimensions, values). One named as its dimension labels it."""
+        return {name: (("row",), column) for name, column in self.table().items()}
+
+    def pinned_model(self) -> Any:
+        """The model with the solver's automatic choices fixed, so that nearby models compare."""
+        return self.model
+
+    def values(self) -> dict[str, Any]:
+        """The reported fields by name."""
+        names = [field.name for field in attrs.fields(type(self)) if field.repr]
+        return {name: getattr(self, name) for name in sorted(names, key="warnings".__eq__)}
+
+    def scalars(self) -> dict[str, Any]:
+        """The reported fields that are one number, quantity or word, or None."""
+        return {
+            name: value
+            for name, value in self.values().items()
+            if value is None or np.isscalar(getattr(value, "magnitude", value))
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON data: what ``--json`` prints."""
+        return {**to_json(self.values()), "format": FORMAT, "popdyn": __version__}
+
+    def table(self, name: str | None = None) -> Table:
+        """One of the `tables`; by default the main one."""
+        tables = self.tables()
+        if name is not None and name not in tables:
+            raise InputError(f"is not a table of this result. {suggest(name, tables)}", value=name)
+        return tables[name or next(iter(tables))]
+
+    def to_pandas(self, table: str | None = None) -> "pd.DataFrame":
+        """One of the `tables` as a data frame, with units in the column names."""
+        frame: pd.DataFrame = import_extra("pandas", "data").DataFrame(headed(self.table(table)))
+        return frame
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The `arrays` as a dataset with units, and the model, version and seed that made them."""
+        variables = {}
+        for name, (dimensions, column) in self.arrays().items():
+            values, unit = _bare(column)
+            if isinstance(values, list | tuple):
+                values = [math.nan if each is None else each for each in values]
+            variables[name] = (dimensions, np.asarray(values), {"units": unit} if unit else {})
+        notes = {"popdyn": __version__, "format": FORMAT, "values": json.dumps(self.to_dict())}
+        if self.model is not None:
+            notes["model"] = json.dumps(to_json(self.model), default=repr)
+            if (seed := getattr(getattr(self.model, "schedule", None), "seed", None)) is not None:
+                notes["seed"] = seed
+        dataset: xr.Dataset = import_extra("xarray", "data").Dataset(variables, attrs=notes)
+        return dataset
+
+    def summary(self) -> list[tuple[str, str]]:
+        """The result as (label, text) lines."""
+        fields = attrs.fields_dict(type(self))
+        return [
+            (label, _describe(value))
+            for name, value in self.values().items()
+            if (label := fields[name].metadata.get("label", name.replace("_", " ")))
+            and value is not None
+        ]
+
+    def report(self) -> str:
+        """The readable text that a command prints; by default, the `summary` in two columns."""
+        lines = self.summary()
+        width = max((len(label) for label, _ in lines), default=0)
+        return "\n".join(f"{label:<{width}}  {text}" for label, text in lines)
+
+    def __str__(self) -> str:
+        return "\n".join([self.report(), *(f"Warning: {note}" for note in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th style="text-align:left">{html.escape(label)}</th>'
+            f'<td style="text-align:left">{html.escape(text)}</td></tr>'
+            for label, text in [*self.summary(), *(("warning", note) for note in self.warnings)]
+        )
+        return f"<table>{rows}</table>"
+
+
+def to_json(value: Any) -> Any:
+    """A value as strict JSON data: a quantity has a value and a unit, and NaN and inf are null."""
+    if isinstance(value, Result):
+        return to_json(value.values())
+    if isinstance(value, Component):
+        return to_json(to_plain(value, strict=False))
+    if attrs.has(type(value)):
+        return to_json(attrs.asdict(value, recurse=False))
+    if hasattr(value, "unit_items"):
+        return {"value": to_json(value.magnitude), "unit": format_unit(value)}
+    if isinstance(value, Mapping):
+        return {str(key): to_json(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return to_json(value.tolist())
+    if isinstance(value, tuple | list):
+        return [to_json(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.value if isinstance(value, enum.Enum) else value
+
+
+def headed(table: Table) -> dict[str, Any]:
+    """A table's columns without units, which move into the names: ``speed (m / week)``."""
+    columns = {name: _bare(column) for name, column in table.items()}
+    return {f"{name} ({unit})" if unit else name: each for name, (each, unit) in columns.items()}
+
+
+def _bare(column: Any) -> tuple[Any, str]:
+    """A column's values and its unit."""
+    if hasattr(column, "unit_items"):
+        return column.magnitude, format_unit(column)
+    if isinstance(column, list | tuple):
+        like: Quantity | None = next((each for each in column if hasattr(each, "unit_items")), None)
+        if like is not None:
+            values = [None if each is None else each.m_as(like.units) for each in column]
+            return values, format_unit(like)
+    return column, ""
+
+
+def _describe(value: Any) -> str:
+    if isinstance(value, Result):
+        return ", ".join(f"{label} {text}" for label, text in value.summary())
+    if hasattr(value, "unit_items"):
+        if np.ndim(value.magnitude):
+            return f"{_describe(value.magnitude)} {format_unit(value)}"
+        return format_quantity(value, 6)
+    if isinstance(value, Mapping):
+        return _describe([f"{key} {_describe(each)}" for key, each in value.items()])
+    if isinstance(value, tuple | list | np.ndarray):
+        more = f", ... ({len(value)} in all)" if len(value) > 8 else ""
+        return ", ".join(_describe(each) for each in value[:8]) + more
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,139 @@
+"""What a simulation needs beyond the biology."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+from popdyn.errors import InputError
+from popdyn.parameters import (
+    Component,
+    choice,
+    component,
+    density,
+    duration,
+    frozen,
+    length,
+    list_of,
+    mapping_of,
+    number,
+    text,
+)
+from popdyn.units import OptionalMeasure, format_quantity, metres
+
+__all__ = ["Front", "Habitat", "Line", "Release", "Scenario"]
+
+_TIME = duration(minimum=0)  # within Scenario, `duration` names a field
+
+
+@frozen
+class Habitat(Component):
+    """The space in which a simulation runs. A solver says which habitats it can use."""
+
+    kind: ClassVar[str] = "habitat"
+
+
+@frozen
+class Line(Habitat):
+    """A straight habitat, divided into equal cells with one centred on zero.
+
+    Parameters
+    ----------
+    extent
+        Its left and right end. By default they lie beyond the expected spread.
+    cell
+        The width of a cell. By default it is a small part of the shortest typical move.
+    boundary
+        What becomes of those that move past an end. ``absorbing``: they are lost. ``reflecting``:
+        they bounce back. ``periodic``: they enter at the other end. ``renormalised``: the density
+        at each place is divided by the share of the kernel that the habitat holds around it.
+    """
+
+    extent: Sequence[Any] | None = list_of(length(), size=2, default=None)
+    cell: OptionalMeasure = length(positive=True, default=None)
+    boundary: str = choice(
+        "absorbing", "reflecting", "renormalised", "periodic", default="absorbing"
+    )
+
+    def validate(self) -> None:
+        if self.extent and metres(self.extent[0]) >= metres(self.extent[1]):
+            shown = [format_quantity(end) for end in self.extent]
+            raise InputError("must run from left to right.", path="extent", value=shown)
+
+
+@frozen
+class Release(Component):
+    """Founders set free at the start.
+
+    Parameters
+    ----------
+    individuals
+        How many of each stage.
+    at
+        Where: one coordinate on a line, two on a plane. By default, the origin.
+    radius
+        They are spread evenly within this distance. By default they share one cell.
+    """
+
+    individuals: Mapping[str, float] = mapping_of(number(minimum=0))
+    at: Sequence[Any] = list_of(length(), default=())
+    radius: OptionalMeasure = length(minimum=0, default=None)
+
+    def validate(self) -> None:
+        _check_someone(self.individuals, "individuals")
+
+
+@frozen
+class Front(Component):
+    """Where the invasion counts as having arrived: the farthest place at a threshold density.
+
+    Parameters
+    ----------
+    stage
+        The stage that is watched. By default, the sum of all stages.
+    threshold
+        The density that marks the front. By default it is well below what crowding allows.
+    """
+
+    stage: str | None = text(default=None)
+    threshold: OptionalMeasure = density(positive=True, default=None)
+
+
+@frozen
+class Scenario(Component):
+    """The setting of a simulation. What it omits is chosen from the model, and reported.
+
+    Parameters
+    ----------
+    duration
+        How long to run: a whole number of steps.
+    release
+        The number of each stage set free at the origin.
+    releases
+        Releases at other places, or over an area.
+    front
+        What counts as the front.
+    habitat
+        The space; by default a `Line`.
+    snapshots
+        The times at which to keep the densities, besides the end.
+    """
+
+    duration: OptionalMeasure = duration(default=None)
+    release: Mapping[str, float] = mapping_of(number(minimum=0), default={})
+    releases: Sequence[Release] = list_of(component(Release), default=())
+    front: Front | None = component(Front, default=None)
+    habitat: Habitat | None = component(Habitat, default=None)
+    snapshots: Sequence[Any] = list_of(_TIME, default=())
+
+    def validate(self) -> None:
+        if self.release:
+            _check_someone(self.release, "release")
+
+    def all_releases(self) -> tuple[Release, ...]:
+        """`release` and `releases` together."""
+        return (*([Release(self.release)] if self.release else []), *self.releases)
+
+
+def _check_someone(individuals: Mapping[str, float], path: str) -> None:
+    if not any(individuals.values()):
+        problem = "releases no one. Give a positive number for some stage."
+        raise InputError(problem, path=path, value=dict(individuals))

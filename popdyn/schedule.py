@@ -1,0 +1,202 @@
+"""Which demography and dispersal hold at each step."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+
+from popdyn.arrays import IntArray
+from popdyn.errors import InputError, located, suggest
+from popdyn.parameters import (
+    Component,
+    FrozenMapping,
+    _paths,
+    component,
+    duration,
+    frozen,
+    join_path,
+    list_of,
+    probability,
+    specs,
+    split_path,
+    text,
+    to_plain,
+)
+from popdyn.phase import Phase
+from popdyn.units import Measure, Quantity, as_quantity, whole_steps
+
+__all__ = ["Constant", "Periodic", "Schedule", "Season"]
+
+
+def _overlay(changes: object) -> FrozenMapping[Any]:
+    """Changes as one value per path. Each outdates the earlier ones at or below its path."""
+    if not isinstance(changes, Mapping):
+        problem = 'must map paths to values, like {"demography.rates.fecundity": 2.2}.'
+        raise InputError(problem, path="changes", value=changes)
+    flat: dict[_paths.Keys, Any] = {}
+    for keys, value in _paths.flatten((split_path(path), each) for path, each in changes.items()):
+        if keys[0] not in specs(Phase):
+            known = [*specs(Phase), *(name for name in specs(Season) if name != "changes")]
+            problem = f"is not something that a season sets. {suggest(keys[0], known)}"
+            raise InputError(problem, path=join_path(keys), value=value)
+        flat = {old: each for old, each in flat.items() if old[: len(keys)] != keys}
+        flat[keys] = value
+    return FrozenMapping({join_path(keys): value for keys, value in flat.items()})
+
+
+def _comparable(value: Any) -> Any:
+    """Changes in one spelling, so that a season equals itself after saving and loading."""
+    if isinstance(value, Mapping):
+        return frozenset((key, _comparable(each)) for key, each in value.items())
+    if isinstance(value, list):
+        return tuple(map(_comparable, value))
+    if isinstance(value, str) and value[:1].isdigit():
+        try:
+            return to_plain(as_quantity(value))
+        except InputError:
+            pass
+    return value
+
+
+def _table(changes: Mapping[str, Any]) -> dict[str, Any]:
+    plain = to_plain(changes, strict=False)
+    return _paths.nest({}, [(split_path(path), value) for path, value in plain.items()])
+
+
+@frozen
+class Season(Component):
+    """A stretch of time in which some of the model's values differ.
+
+    Parameters
+    ----------
+    duration
+        A whole number of steps.
+    changes
+        New values by path, under ``demography`` or ``dispersal``. A table merges into the model's,
+        unless it has a ``type``.
+    name
+        Stands for the season in paths, as in ``schedule.seasons.winter.duration``.
+    probability
+        The chance of drawing this season, for a schedule that draws them at random.
+    """
+
+    duration: Measure = duration()
+    changes: Mapping[str, Any] = attrs.field(
+        factory=dict, converter=_overlay, eq=lambda changes: _comparable(_table(changes))
+    )
+    name: str | None = text(default=None, kw_only=True)
+    probability: float | None = probability(default=None, kw_only=True)
+
+    @classmethod
+    def gather(cls, table: dict[str, Any]) -> dict[str, Any]:
+        own = {key: value for key, value in table.items() if key in specs(cls)}
+        rest = {key: value for key, value in table.items() if key not in own}
+        return own | {"changes": {**_overlay(own.get("changes", {})), **rest}}
+
+    def scatter(self, fields: dict[str, Any]) -> dict[str, Any]:
+        own = {key: value for key, value in fields.items() if key != "changes"}
+        changes = [(split_path(path), value) for path, value in self.changes.items()]
+        return own | _paths.nest({}, changes)
+
+    def _replaced(self, changes: _paths.Changes) -> Self:
+        own = [change for change in changes if change[0][0] not in specs(Phase)]
+        fields = _paths.replaced_fields(self, own)
+        overlay = dict(fields["changes"])
+        for keys, value in changes:
+            if keys[0] in specs(Phase):
+                overlay.pop(join_path(keys), None)  # so that it comes last
+                overlay[join_path(keys)] = value
+        fields["changes"] = overlay
+        return type(self)(**fields)
+
+
+@frozen
+class Schedule(Component):
+    """The order in which environments follow one another.
+
+    A subclass lists its `environments` and gives their `sequence`. If that repeats, it also gives
+    the `cycle`, for which analytic solvers have exact answers.
+    """
+
+    kind: ClassVar[str] = "schedule"
+
+    is_random: ClassVar[bool] = False
+    """Whether `replicate` gives other sequences."""
+
+    @abstractmethod
+    def environments(self) -> Sequence[Season]:
+        """The distinct seasons; none if the model holds unchanged throughout."""
+
+    @abstractmethod
+    def sequence(self, step: Quantity, steps: int) -> IntArray:
+        """The index of the environment at each of the first `steps` steps.
+
+        It is the same at every call, and a longer sequence begins with a shorter one.
+        """
+
+    def cycle(self, step: Quantity) -> Sequence[tuple[int, int]] | None:
+        """One repeat of the sequence as (environment, number of steps); None if there is none."""
+        return None
+
+    def replicate(self, index: int) -> "Schedule":
+        """The schedule with an independent draw of its sequence; the same for the same `index`."""
+        return self
+
+    def validate(self) -> None:
+        names = [season.name for season in self.environments() if season.name]
+        if len(set(names)) < len(names):
+            raise InputError("repeats a season's name. Rename one.", path="seasons", value=names)
+
+    def season_paths(self) -> list[str]:
+        """The path of each environment within the schedule, such as ``seasons.winter``."""
+        seasons = self.environments()
+        return [join_path(["seasons", each.name or str(i)]) for i, each in enumerate(seasons)]
+
+    def lengths(self, step: Quantity) -> list[int]:
+        """The number of steps in each environment."""
+        lengths = []
+        for path, season in zip(self.season_paths(), self.environments(), strict=True):
+            with located(f"{path}.duration"):
+                lengths.append(whole_steps(season.duration, step))
+        return lengths
+
+
+@frozen
+class Constant(Schedule):
+    """The model holds unchanged at every step."""
+
+    def environments(self) -> Sequence[Season]:
+        return ()
+
+    def sequence(self, step: Quantity, steps: int) -> IntArray:
+        return np.zeros(steps, dtype=np.intp)
+
+    def cycle(self, step: Quantity) -> Sequence[tuple[int, int]]:
+        return [(0, 1)]
+
+
+@frozen
+class Periodic(Schedule):
+    """Seasons that follow one another in a fixed order, again and again."""
+
+    seasons: Sequence[Season] = list_of(component(Season))
+
+    def validate(self) -> None:
+        if not self.seasons:
+            raise InputError("is empty. Give at least one season.", path="seasons")
+        for path, season in zip(self.season_paths(), self.seasons, strict=True):
+            if season.probability is not None:
+                problem = 'has no effect in a periodic schedule. Use type = "stochastic".'
+                raise InputError(problem, path=f"{path}.probability", value=season.probability)
+
+    def environments(self) -> Sequence[Season]:
+        return self.seasons
+
+    def sequence(self, step: Quantity, steps: int) -> IntArray:
+        ends = np.cumsum(self.lengths(step))
+        return np.asarray(np.searchsorted(ends, np.arange(steps) % ends[-1], side="right"))
+
+    def cycle(self, step: Quantity) -> Sequence[tuple[int, int]]:
+        return list(enumerate(self.lengths(step)))
