@@ -1,0 +1,271 @@
+"""The classical kernels: symmetric laws of a displacement along a line."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from popdyn import Kernel, Measure, Tail, frozen, length, metres, number
+from popdyn.arrays import ComplexArray, FloatArray
+
+
+@frozen
+class Dirac(Kernel):
+    """Everyone stays in place. It exempts a transition from a more general dispersal key."""
+
+    def density(self, x: FloatArray) -> FloatArray:
+        return np.zeros(np.shape(x))
+
+    def point_masses(self) -> Sequence[tuple[float, float]]:
+        return [(0.0, 1.0)]
+
+    def exponentials(self) -> Sequence[tuple[float, float]]:
+        return []
+
+
+@frozen
+class _Symmetric(Kernel):
+    """A symmetric kernel whose tail probabilities and moments have closed forms."""
+
+    @property
+    def is_symmetric(self) -> bool:
+        return True
+
+    @abstractmethod
+    def _beyond(self, distance: FloatArray) -> FloatArray:
+        """P(X > distance), for distances from zero to infinity."""
+
+    @abstractmethod
+    def _absolute_moment(self, order: int) -> float: ...
+
+    def cell_masses(self, edges: FloatArray) -> FloatArray:
+        edges = np.asarray(edges, dtype=float)
+        # Each side is measured from its own tail, where the difference keeps its digits.
+        right, left = self._beyond(np.maximum(edges, 0)), self._beyond(np.maximum(-edges, 0))
+        return np.maximum(np.diff(left) - np.diff(right), 0)
+
+    def moment(self, order: int, *, central: bool = False) -> float:
+        size = self._absolute_moment(order)
+        return 0.0 if order % 2 and math.isfinite(size) else size
+
+
+@frozen
+class Laplace(_Symmetric):
+    """Two-sided exponential kernel, k(x) = exp(-|x|/α) / 2α.
+
+    Parameters
+    ----------
+    mean_distance
+        α, the mean of |x|.
+    """
+
+    mean_distance: Measure = length(positive=True)
+
+    tail_class = Tail.THIN
+
+    def density(self, x: FloatArray) -> FloatArray:
+        return np.exp(self.log_density(x))
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        alpha = metres(self.mean_distance)
+        return -np.abs(x) / alpha - math.log(2 * alpha)
+
+    def mgf_domain(self) -> tuple[float, float]:
+        return -1 / metres(self.mean_distance), 1 / metres(self.mean_distance)
+
+    def log_mgf(self, s: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore"):
+            return -np.log1p(-np.minimum(np.square(metres(self.mean_distance) * np.asarray(s)), 1))
+
+    def transform(self, s: ComplexArray) -> ComplexArray:
+        return np.asarray(1 / (1 - np.square(metres(self.mean_distance) * np.asarray(s))), complex)
+
+    def exponentials(self) -> Sequence[tuple[float, float]]:
+        return [(0.5, -metres(self.mean_distance)), (0.5, metres(self.mean_distance))]
+
+    def typical_distance(self) -> float:
+        return metres(self.mean_distance) * math.log(2)
+
+    def _beyond(self, distance: FloatArray) -> FloatArray:
+        return np.exp(-distance / metres(self.mean_distance)) / 2
+
+    def _absolute_moment(self, order: int) -> float:
+        return math.factorial(order) * metres(self.mean_distance) ** order
+
+
+@frozen
+class Gaussian(_Symmetric):
+    """Normal kernel, k(x) = exp(-x²/2σ²) / σ√(2π).
+
+    Parameters
+    ----------
+    sigma
+        σ, the standard deviation of x.
+    """
+
+    sigma: Measure = length(positive=True)
+
+    tail_class = Tail.THIN
+
+    def density(self, x: FloatArray) -> FloatArray:
+        return np.exp(self.log_density(x))
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        sigma = metres(self.sigma)
+        return -np.square(np.divide(x, sigma)) / 2 - math.log(sigma * math.sqrt(2 * math.pi))
+
+    def mgf_domain(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def log_mgf(self, s: FloatArray) -> FloatArray:
+        return np.square(metres(self.sigma) * np.asarray(s)) / 2
+
+    def transform(self, s: ComplexArray) -> ComplexArray:
+        return np.asarray(np.exp(np.square(metres(self.sigma) * np.asarray(s)) / 2), complex)
+
+    def typical_distance(self) -> float:
+        return metres(self.sigma) * float(special.ndtri(0.75))
+
+    def _beyond(self, distance: FloatArray) -> FloatArray:
+        return special.ndtr(-distance / metres(self.sigma))
+
+    def _absolute_moment(self, order: int) -> float:
+        return (math.sqrt(2) * metres(self.sigma)) ** order * (
+            math.gamma((order + 1) / 2) / math.sqrt(math.pi)
+        )
+
+
+@frozen
+class Uniform(_Symmetric):
+    """Every displacement within ±h is equally likely.
+
+    Parameters
+    ----------
+    half_width
+        h, the longest move.
+    """
+
+    half_width: Measure = length(positive=True)
+
+    tail_class = Tail.THIN
+
+    def density(self, x: FloatArray) -> FloatArray:
+        reach = metres(self.half_width)
+        # Half the height on the jump itself, as the trapezoid rule wants.
+        return np.asarray(np.heaviside(reach - np.abs(x), 0.5) / (2 * reach))
+
+    def breakpoints(self) -> Sequence[float]:
+        return [-metres(self.half_width), metres(self.half_width)]
+
+    def mgf_domain(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def log_mgf(self, s: FloatArray) -> FloatArray:
+        z = np.abs(metres(self.half_width) * np.asarray(s))
+        series = z**2 / 6 - z**4 / 180 + z**6 / 2835
+        return np.asarray(np.where(z < 0.03, series, z + np.log(special.exprel(-2 * z))))
+
+    def transform(self, s: ComplexArray) -> ComplexArray:
+        return np.asarray(np.sinc(1j * metres(self.half_width) * np.asarray(s) / math.pi))
+
+    def typical_distance(self) -> float:
+        return metres(self.half_width) / 2
+
+    def _beyond(self, distance: FloatArray) -> FloatArray:
+        return np.maximum(1 - distance / metres(self.half_width), 0) / 2
+
+    def _absolute_moment(self, order: int) -> float:
+        return metres(self.half_width) ** order / (order + 1)
+
+
+@frozen
+class ExponentialPower(_Symmetric):
+    """Kernel of adjustable tail, k(x) = b exp(-(|x|/ℓ)^b) / 2ℓΓ(1/b).
+
+    Parameters
+    ----------
+    scale
+        ℓ. A kernel written exp(-a|x|^b) has ℓ = a^(-1/b).
+    shape
+        b: 2 is Gaussian, 1 is Laplace, and below 1 the tail is fat.
+    """
+
+    scale: Measure = length(positive=True)
+    shape: float = number(minimum=0.05, maximum=100)
+
+    @property
+    def tail_class(self) -> Tail:
+        return Tail.THIN if self.shape >= 1 else Tail.FAT
+
+    def density(self, x: FloatArray) -> FloatArray:
+        return np.exp(self.log_density(x))
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        scale = metres(self.scale)
+        return -self._powered(np.abs(x)) - math.log(2 * scale) - math.lgamma(1 + 1 / self.shape)
+
+    def mgf_domain(self) -> tuple[float, float]:
+        limit = Kernel.mgf_domain(_unit_scale(self.shape))[1] if self.shape >= 1 else 0.0
+        return -limit / metres(self.scale), limit / metres(self.scale)
+
+    def log_mgf(self, s: FloatArray) -> FloatArray:
+        return Kernel.log_mgf(_unit_scale(self.shape), np.asarray(s) * metres(self.scale))
+
+    def typical_distance(self) -> float:
+        return metres(self.scale) * float(
+            special.gammaincinv(1 / self.shape, 0.5) ** (1 / self.shape)
+        )
+
+    def _beyond(self, distance: FloatArray) -> FloatArray:
+        powered = self._powered(distance)
+        # With a large shape the power underflows well inside the kernel's flat top.
+        flat = 1 - np.minimum(distance / metres(self.scale), 1) / math.gamma(1 + 1 / self.shape)
+        return np.where(powered < 1e-17, flat, special.gammaincc(1 / self.shape, powered)) / 2
+
+    def _absolute_moment(self, order: int) -> float:
+        ratio = math.exp(math.lgamma((order + 1) / self.shape) - math.lgamma(1 / self.shape))
+        return metres(self.scale) ** order * ratio
+
+    def _powered(self, distance: FloatArray) -> FloatArray:
+        with np.errstate(over="ignore"):
+            return np.power(distance / metres(self.scale), self.shape)
+
+
+@lru_cache(maxsize=32)
+def _unit_scale(shape: float) -> ExponentialPower:
+    """One quadrature serves every scale of a shape."""
+    return ExponentialPower("1 m", shape)
+
+
+@frozen
+class Cauchy(_Symmetric):
+    """Heavy-tailed kernel, k(x) = β / π(β² + x²). It has no mean, and its fronts accelerate.
+
+    Parameters
+    ----------
+    scale
+        β, the median of |x|.
+    """
+
+    scale: Measure = length(positive=True)
+
+    tail_class = Tail.HEAVY
+
+    def density(self, x: FloatArray) -> FloatArray:
+        beta = metres(self.scale)
+        return beta / math.pi / (beta**2 + np.square(x))
+
+    def mgf_domain(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def typical_distance(self) -> float:
+        return metres(self.scale)
+
+    def _beyond(self, distance: FloatArray) -> FloatArray:
+        return np.arctan2(metres(self.scale), distance) / math.pi
+
+    def _absolute_moment(self, order: int) -> float:
+        return math.inf if order else 1.0

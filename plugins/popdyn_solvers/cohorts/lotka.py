@@ -1,0 +1,167 @@
+"""The stable population of a life table."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from popdyn import FloatArray, Model, Quantity, Result, Solver, Status, days, frozen, outcome
+from popdyn.charts import Chart, Lines, Series
+from popdyn.cohort import Cohort
+from popdyn.result import Table, bulk, reported
+from popdyn.units import format_unit
+from popdyn_solvers.cohorts.ages import cohort_of
+
+
+@outcome
+class StablePopulation(Result):
+    """The growth of a population that has reached its stable ages. What is undefined is None.
+
+    Attributes
+    ----------
+    status
+        ``declining``, or else ``stationary``, since this solver ignores space.
+    r, growth_factor
+        The intrinsic rate of increase, and λ = exp(r·Δt).
+    R0, gross_reproduction
+        Daughters per newborn female, and per female who survives to the last age, if there is one.
+    generation_time
+        ln R0 / r.
+    cohort_generation_time, mean_age_of_mothers
+        The mean age at giving birth: in a cohort, and in the stable population.
+    doubling_time, halving_time
+        The one that applies.
+    birth_rate, death_rate
+        b = 1 / ∫ exp(-rx)·l(x) dx, by the midpoint rule, and b - r.
+    survivorship, fecundity
+        The life table.
+    ages, stable_ages, reproductive_values
+        The share of the stable population in each age class, and Fisher's value of each age.
+    """
+
+    status: Status = reported("")
+    r: Quantity | None = reported("rate of increase r", default=None)
+    growth_factor: float = reported("growth factor λ per step")
+    R0: float = reported("net reproductive rate R0")
+    gross_reproduction: float | None = reported("gross reproductive rate")
+    generation_time: Quantity | None = reported("generation time, ln R0 / r", default=None)
+    cohort_generation_time: Quantity | None = reported("cohort generation time", default=None)
+    mean_age_of_mothers: Quantity | None = reported("mean age of mothers", default=None)
+    doubling_time: Quantity | None = reported("doubling time", default=None)
+    halving_time: Quantity | None = reported("halving time", default=None)
+    birth_rate: Quantity | None = reported("birth rate", default=None)
+    death_rate: Quantity | None = reported("death rate", default=None)
+    ages: Quantity = reported("")
+    stable_ages: FloatArray | None = reported("stable ages", default=None)
+    reproductive_values: FloatArray | None = reported("reproductive values", default=None)
+    survivorship: FloatArray = bulk()
+    fecundity: FloatArray = bulk()
+
+    def tables(self) -> dict[str, Table]:
+        columns = {
+            "age": self.ages,
+            "survivorship": self.survivorship,
+            "fecundity": self.fecundity,
+            "stable_share": self.stable_ages,
+            "reproductive_value": self.reproductive_values,
+        }
+        return {"ages": {k: v for k, v in columns.items() if v is not None}} | super().tables()
+
+    def charts(self) -> Sequence[Chart]:
+        shown = self.survivorship > 1e-4 * self.survivorship[0]
+        ages, label = self.ages.magnitude[shown], f"age ({format_unit(self.ages)})"
+
+        def chart(title: str, y_label: str, curves: dict[str, FloatArray | None]) -> Chart:
+            series = [Series(k, ages, y[shown]) for k, y in curves.items() if y is not None]
+            return Lines(title, label, y_label, series)
+
+        survival = {"survivorship lx": self.survivorship, "stable ages": self.stable_ages}
+        births = {"fecundity mx": self.fecundity, "value": self.reproductive_values}
+        return [chart("Survival", "share", survival), chart("Reproduction", "daughters", births)]
+
+
+@frozen
+class Lotka(Solver[StablePopulation]):
+    """The growth rate r that solves Σ exp(-rx)·lx·mx = 1, and all that follows from it.
+
+    A demography in stages is first turned into the life table of its newborn.
+    """
+
+    def solve(self, model: Model) -> StablePopulation:
+        cohort, step = _from_birth(cohort_of(model, "lotka")), days(model.step)
+        rate, net = cohort.rate_of_increase(), float(cohort.maternity.sum())
+
+        def time(value: float | FloatArray) -> Quantity:
+            return model.units.time(value / step)
+
+        def per_time(value: float) -> Quantity:
+            return model.units.of(value * step, time=-1)
+
+        # Stages set no last age, so their table runs on until it is negligible, and is then cut.
+        endless = model.phases[0].demography.cohort() is None
+        gross = None if endless else float(cohort.fecundity[cohort.survivorship > 0].sum())
+        result = partial(
+            StablePopulation,
+            model=model,
+            status=Status.DECLINING if rate < 0 else Status.STATIONARY,
+            growth_factor=math.exp(rate * step),
+            R0=net,
+            gross_reproduction=gross,
+        )
+        if rate == -math.inf:
+            note = "No one breeds after age 0, so r and all that follows from it are undefined."
+            alive, births = cohort.survivorship, cohort.fecundity
+            return result(
+                warnings=(note,), ages=time(cohort.ages), survivorship=alive, fecundity=births
+            )
+
+        ages, alive = cohort.ages, cohort.survivorship
+        widths = np.diff(ages, append=2 * ages[-1] - ages[-2] if len(ages) > 1 else step)
+        with np.errstate(divide="ignore"):
+            log_alive = np.log(alive)
+            discounted = np.log(cohort.maternity) - rate * cohort.birth_ages
+            lived = np.log(widths * (alive + np.r_[alive[1:], 0]) / 2) - rate * (ages + widths / 2)
+        present = log_alive - rate * ages + np.log(widths)
+        to_come = np.logaddexp.accumulate(discounted[::-1])[::-1]
+        birth_rate = math.exp(-np.logaddexp.reduce(lived))
+        in_cohort = float(cohort.maternity @ cohort.birth_ages) / net
+        level = abs(math.log(net)) < 1e-9
+        shares = np.exp(present - np.logaddexp.reduce(present))
+        values = np.exp(to_come + rate * ages - np.where(alive, log_alive, 0))
+        shown = slice(np.flatnonzero(np.maximum(alive, shares) > 1e-8)[-1] + 1 if endless else None)
+        return result(
+            warnings=tuple(_notes(model, birth_rate - rate)),
+            r=per_time(rate),
+            generation_time=time(in_cohort if level else math.log(net) / rate),
+            cohort_generation_time=time(in_cohort),
+            mean_age_of_mothers=time(float(np.exp(discounted) @ cohort.birth_ages)),
+            doubling_time=time(math.log(2) / rate) if rate > 0 and not level else None,
+            halving_time=time(-math.log(2) / rate) if rate < 0 and not level else None,
+            birth_rate=per_time(birth_rate),
+            death_rate=per_time(birth_rate - rate),
+            ages=time(ages[shown]),
+            survivorship=alive[shown],
+            fecundity=cohort.fecundity[shown],
+            stable_ages=shares[shown],
+            reproductive_values=values[shown],
+        )
+
+
+def _from_birth(cohort: Cohort) -> Cohort:
+    """A table that starts later, with a first row for the newborn."""
+    if cohort.ages[0] == 0:
+        return cohort
+    return Cohort(
+        np.r_[0, cohort.ages],
+        np.r_[1, cohort.survivorship],
+        np.r_[0, cohort.fecundity],
+        np.r_[0, cohort.birth_ages],
+    )
+
+
+def _notes(model: Model, death_rate: float) -> Iterator[str]:
+    if model.phases[0].demography.has_allee_effect:
+        yield "These rates hold only while the population is rare: it has an Allee effect."
+    if death_rate < 0:
+        yield "The death rate comes out negative: the ages are too far apart for this r."

@@ -1,0 +1,90 @@
+"""Convolution with sums of exponentials, by recursion."""
+
+import math
+
+import numpy as np
+from scipy.linalg import blas, toeplitz
+
+from popdyn import FloatArray, UnsupportedError, frozen
+from popdyn_solvers.simulation.planning import Plan
+from popdyn_solvers.simulation.simulator import Simulator
+from popdyn_solvers.simulation.stencil import Convolution, Stencil
+
+_RUN = 16
+
+
+@frozen
+class Recursive(Simulator):
+    """Simulation in time proportional to the cells, for Laplace kernels and their mixtures.
+
+    Each side of a Laplace kernel is a first-order recursion, y[i] = u[i] + r·y[i - 1]. All of its
+    terms are positive, so it is as accurate as direct summation.
+    """
+
+    def convolution(self, stencil: Stencil, plan: Plan) -> Convolution:
+        sides = stencil.kernel.exponentials()
+        if sides is None or any(x for x, _ in stencil.kernel.point_masses()):
+            raise UnsupportedError(
+                f"recursive needs kernels that are sums of exponentials, such as laplace, and "
+                f"{stencil.kernel!r} is not one. Use the fft solver."
+            )
+        decays = [stencil.cell / abs(mean) for _, mean in sides]
+        # The weight of a move of one cell; each further cell multiplies it by exp(-decay).
+        firsts = np.array(
+            [
+                weight * math.exp(-decay) * decay
+                if self.sampling == "nodes"
+                else weight * math.exp(-decay / 2) * -math.expm1(-decay)
+                for (weight, _), decay in zip(sides, decays, strict=True)
+            ]
+        )
+        neighbours = stencil.weights[stencil.reach - 1] + stencil.weights[stencil.reach + 1]
+        firsts *= neighbours / (firsts.sum() or 1)
+        rightward = [mean > 0 for _, mean in sides]
+        return _Recursion(stencil, firsts, np.exp(-np.array(decays)), rightward)
+
+
+class _Recursion:
+    """The recursions, unrolled over short runs of cells so that they become matrix products.
+
+    Within a run, the kernel acts as a small matrix. Between runs, each exponential carries a
+    single number, which follows the recursion proper.
+    """
+
+    def __init__(
+        self, stencil: Stencil, firsts: FloatArray, ratios: FloatArray, rightward: list[bool]
+    ) -> None:
+        self._reach, self._rightward, self._jumps = stencil.reach, rightward, ratios**_RUN
+        powers = ratios[:, None] ** np.arange(_RUN)
+        right = np.array(rightward)[:, None]
+        centre, tails = stencil.weights[stencil.reach], firsts[:, None] * powers[:, :-1]
+        self._within = toeplitz(
+            np.r_[centre, (tails * ~right).sum(axis=0)], np.r_[centre, (tails * right).sum(axis=0)]
+        )
+        self._collect = np.where(right, powers[:, ::-1], powers).T.copy()
+        self._spread = firsts[:, None] * np.where(right, powers, powers[:, ::-1])
+        self._outside = ratios[:, None] ** np.arange(stencil.reach + _RUN)
+
+    def __call__(self, padded: FloatArray) -> FloatArray:
+        rows, reach = len(padded), self._reach
+        cells = padded.shape[1] - 2 * reach
+        count = math.ceil(cells / _RUN)
+        end = reach + count * _RUN
+        if end > padded.shape[1]:
+            padded = np.pad(padded, ((0, 0), (0, _RUN)))
+        runs = padded[:, reach:end].reshape(rows, count, _RUN)
+        sums = runs @ self._collect
+        carried = np.empty((rows, len(self._jumps), count))
+        for term, rightward in enumerate(self._rightward):
+            order = 1 if rightward else -1
+            before = padded[:, reach - 1 :: -1] if rightward else padded[:, end:]
+            inputs = np.empty((rows, count))
+            inputs[:, 0] = before @ self._outside[term, : before.shape[1]]
+            inputs[:, 1:] = sums[:, ::order, term][:, :-1]
+            band = np.full((2, rows * count), -self._jumps[term], order="F")
+            band[1, count - 1 :: count] = 0  # nothing carries from one row to the next
+            solved = blas.dtbsv(1, band, inputs.ravel(), lower=1, diag=1, overwrite_x=1)
+            carried[:, term, ::order] = solved.reshape(rows, count)
+        result: FloatArray = runs @ self._within
+        result += carried.transpose(0, 2, 1) @ self._spread
+        return result.reshape(rows, -1)[:, :cells]
