@@ -1,0 +1,51 @@
+"""Time popdyn and a plain SciPy baseline side by side: python tests/benchmarks/run.py [WORD].
+
+Each bench_*.py module here has a function cases() that yields `Case` objects. With a WORD, only
+the modules whose name holds it run.
+"""
+
+import importlib
+import os
+import platform
+import sys
+import time
+from pathlib import Path
+
+# One thread on both sides, so that a ratio compares work and not cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def best(function, repeats):
+    """The shortest of several runs, and the answer."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        answer = function()
+        times.append(time.perf_counter() - start)
+    return min(times), answer
+
+
+def main(word=""):
+    import numpy
+    import scipy
+
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
+        f"NumPy {numpy.__version__}, SciPy {scipy.__version__}\n"
+    )
+    print("| Work | Baseline | popdyn | Ratio | Goal | Met | Check |\n" + "|---" * 7 + "|")
+    for path in sorted(Path(__file__).parent.glob(f"bench_*{word}*.py")):
+        for case in importlib.import_module(path.stem).cases():
+            baseline, expected = best(case.baseline, case.repeats)
+            product, answer = best(case.product, case.repeats)
+            ratio = baseline / product
+            print(
+                f"| {case.name} | {baseline:.3g} s | {product:.3g} s | {ratio:.3g} | "
+                f"{case.goal:.3g} | {'yes' if ratio >= case.goal else 'no'} | "
+                f"{case.check(answer, expected)} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
