@@ -9,6 +9,7 @@ from popdyn.arrays import FloatArray
 from popdyn.demography import Demography
 from popdyn.errors import InputError, PopdynError, PopdynWarning, UnsupportedError
 from popdyn.fecundity import FecundityLaw
+from popdyn.habitat import Habitat, Line
 from popdyn.io import load, load_result, save
 from popdyn.kernel import Kernel, Tail
 from popdyn.model import Model
@@ -24,7 +25,7 @@ from popdyn.parameters import (
 )
 from popdyn.registry import hookimpl, register
 from popdyn.result import Result, Status, outcome
-from popdyn.scenario import Front, Habitat, Line, Release, Scenario
+from popdyn.scenario import Front, Release, Scenario
 from popdyn.schedule import Constant, Periodic, Schedule, Season
 from popdyn.solver import Solver
 from popdyn.units import Measure, Quantity, as_quantity, days, magnitude, metres

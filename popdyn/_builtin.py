@@ -1,10 +1,15 @@
 """The framework's own components, which are there whichever plugins load."""
 
+from popdyn import habitat, sequences
 from popdyn.registry import hookimpl
-from popdyn.scenario import Line
 from popdyn.schedule import Constant, Periodic
 
 
 @hookimpl
 def popdyn_components() -> list[tuple[str, type]]:
-    return [("constant", Constant), ("periodic", Periodic), ("line", Line)]
+    return [
+        ("constant", Constant),
+        ("periodic", Periodic),
+        *sequences.COMPONENTS,
+        *habitat.COMPONENTS,
+    ]

@@ -1,0 +1,5 @@
+"""Models in continuous time."""
+
+__all__: list[str] = []
+
+COMPONENTS: list[tuple[str, type]] = []

@@ -1,0 +1,5 @@
+"""Patches and continuous time."""
+
+__all__: list[str] = []
+
+COMPONENTS: list[tuple[str, type]] = []

@@ -1,0 +1,5 @@
+"""Simulation on a plane."""
+
+__all__: list[str] = []
+
+COMPONENTS: list[tuple[str, type]] = []
