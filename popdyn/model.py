@@ -1,9 +1,10 @@
 """A species in its environment: the composition that solvers take."""
 
+import itertools
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeVar, overload
+from typing import Any, TypeVar, cast, overload
 
 import attrs
 import numpy as np
@@ -38,7 +39,7 @@ from popdyn.units import (
     whole_steps,
 )
 
-__all__ = ["Model", "Units"]
+__all__ = ["Model", "Units", "solve_all"]
 
 _R = TypeVar("_R", bound=Result)
 
@@ -133,11 +134,10 @@ class Model(Component):
         """
         model = self.using(solver)
         assert model.solver is not None
-        result = model.solver.solve(model)
-        notes = tuple(dict.fromkeys([*result.warnings, *model.all_cautions()]))
-        for note in notes if warn else ():
+        result = _completed(model, model.solver.solve(model))
+        for note in result.warnings if warn else ():
             warnings.warn(note, PopdynWarning, stacklevel=2)
-        return attrs.evolve(result, model=model, warnings=notes)
+        return result
 
     def using(self, solver: Solver[Any] | str | None = None) -> "Model":
         """The model with that solver. Naming the one that it has keeps that one's options."""
@@ -252,3 +252,22 @@ class Model(Component):
                     with located(_paths.join_path(keys[:3])):
                         return phase._descend(keys[3:])
         return super()._descend(keys)
+
+
+def solve_all(models: Sequence[Model]) -> list[Any]:
+    """Each model's ``solve(warn=False)``, in batches where the solver is faster that way."""
+    results = []
+    for solver, group in itertools.groupby((m.using() for m in models), lambda m: m.solver):
+        assert solver is not None
+        batch = list(group)
+        results += list(map(_completed, batch, solver.solve_many(batch)))
+    return results
+
+
+def _completed(model: Model, result: _R) -> _R:
+    """A solver's result with its model and the components' own cautions."""
+    notes = tuple(dict.fromkeys([*result.warnings, *model.all_cautions()]))
+    if result.model is model and notes == result.warnings:
+        return result
+    completed: _R = attrs.evolve(cast(Any, result), model=model, warnings=notes)
+    return completed

@@ -1,6 +1,6 @@
 """Published parameter sets, with their sources."""
 
-from popdyn import frozen, hookimpl
+from popdyn import as_quantity, frozen, hookimpl
 from popdyn_demography import LifeHistory, TwoStage
 
 __all__ = ["TriatomaDimidiata"]
@@ -13,7 +13,7 @@ class TriatomaDimidiata(TwoStage):
     """The Chagas vector *Triatoma dimidiata*, from Zeledón's laboratory life table."""
 
     life_history = LifeHistory("266.35 days", "480 days", 0.5858, 303)
-    step = "1 week"
+    step = as_quantity("1 week")
 
 
 @hookimpl
