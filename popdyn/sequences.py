@@ -1,5 +1,169 @@
 """Schedules that are drawn at random or replayed."""
 
-__all__: list[str] = []
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import accumulate
+from typing import ClassVar, Self
 
-COMPONENTS: list[tuple[str, type]] = []
+import numpy as np
+
+from popdyn.arrays import FloatArray, IntArray
+from popdyn.errors import InputError, located, suggest
+from popdyn.parameters import (
+    component,
+    frozen,
+    integer,
+    join_path,
+    list_of,
+    mapping_of,
+    probability,
+)
+from popdyn.schedule import Schedule, Season
+from popdyn.units import Quantity
+
+__all__ = ["Stochastic"]
+
+_ROUNDING = 1e-9  # how far from 1 a set of probabilities may sum
+
+
+@frozen
+class Stochastic(Schedule):
+    """Seasons drawn at random, independently or by a Markov chain.
+
+    Each draw lasts for its season's duration.
+
+    Parameters
+    ----------
+    seasons
+        For independent draws, each has a `probability`. Those without one share what is left.
+    transitions
+        For a Markov chain, the chance of each next season by name: ``{"good": {"bad": 0.2}}``
+        makes a bad season follow a good one 20% of the time. With what is left, a season follows
+        itself. The first season is drawn with the chain's long-run frequencies.
+    seed
+        Fixes the sequence, on any machine.
+
+    Examples
+    --------
+    >>> years = [Season("1 year", name="wet"), Season("1 year", name="dry")]
+    >>> Stochastic(years, transitions={"wet": {"dry": 0.1}, "dry": {"wet": 0.3}}).frequencies
+    array([0.75, 0.25])
+    """
+
+    seasons: Sequence[Season] = list_of(component(Season))
+    transitions: Mapping[str, Mapping[str, float]] = mapping_of(
+        mapping_of(probability()), default={}, kw_only=True
+    )
+    seed: int = integer(minimum=0, default=0, kw_only=True)
+
+    is_random: ClassVar[bool] = True
+
+    def validate(self) -> None:
+        if not self.seasons:
+            raise InputError("is empty. Give at least one season.", path="seasons")
+        if self.transitions:
+            _refuse_probabilities(self, "beside transitions. Keep one or the other.")
+        _ = self.frequencies
+
+    def environments(self) -> Sequence[Season]:
+        return self.seasons
+
+    @cached_property
+    def frequencies(self) -> FloatArray:
+        """The long-run share of the draws that falls to each season."""
+        if not self.transitions:
+            return _completed([season.probability for season in self.seasons])
+        size = len(self.seasons)
+        balance = np.vstack([self._chain.T - np.eye(size), np.ones(size)])
+        shares: FloatArray = np.linalg.lstsq(balance, np.eye(size + 1)[-1], rcond=None)[0]
+        return shares
+
+    def sequence(self, step: Quantity, steps: int) -> IntArray:
+        lengths = np.array(self.lengths(step))
+        count = steps // lengths.min() + 1
+        # NumPy promises that a bit generator's raw stream never changes, but not a Generator's.
+        uniform = (np.random.PCG64(self.seed).random_raw(count) >> np.uint64(11)) / 2.0**53
+        draws = np.searchsorted(_thresholds(self.frequencies), uniform, side="right")
+        if self.transitions:
+            rows = [_thresholds(row).tolist() for row in self._chain]
+            walk = accumulate(
+                uniform[1:].tolist(), lambda now, u: bisect_right(rows[now], u), initial=draws[0]
+            )
+            draws = np.fromiter(walk, np.intp, count)
+        return _spelt_out(draws, lengths, steps)
+
+    def cycle(self, step: Quantity) -> Sequence[tuple[int, int]] | None:
+        (possible,) = np.nonzero(self.frequencies)
+        return [(int(possible[0]), 1)] if len(possible) == 1 else None
+
+    def replicate(self, index: int) -> Self:
+        state = np.random.SeedSequence(self.seed, spawn_key=(index,)).generate_state(1, np.uint64)
+        return self.replace({"seed": int(state[0]) >> 11})  # 53 bits survive any JSON reader
+
+    @cached_property
+    def _chain(self) -> FloatArray:
+        """Entry (i, j) is the chance that season j follows season i."""
+        chain = np.eye(len(self.seasons))
+        for name, row in self.transitions.items():
+            with located("transitions"):
+                now = _index(self.seasons, name)
+            with located(join_path(["transitions", name])):
+                given = {_index(self.seasons, after): chance for after, chance in row.items()}
+                chances = [given.get(j, None if j == now else 0.0) for j in range(len(chain))]
+                chain[now] = _completed(chances, path="")
+        reach = (chain > 0) | np.eye(len(chain), dtype=bool)
+        for _ in range(len(chain).bit_length()):
+            reach = reach @ reach
+        if not reach.all():
+            source, target = (_names(self.seasons)[i] for i in np.argwhere(~reach)[0])
+            raise InputError(
+                f'never leads from "{source}" to "{target}", so the seasons have no single long '
+                "run. Give a way from every season to every other.",
+                path="transitions",
+            )
+        return chain
+
+
+def _names(seasons: Sequence[Season]) -> list[str]:
+    return [season.name or str(index) for index, season in enumerate(seasons)]
+
+
+def _index(seasons: Sequence[Season], name: str) -> int:
+    if name not in (names := _names(seasons)):
+        raise InputError(f"is not a season. {suggest(name, names)}", path=join_path([name]))
+    return names.index(name)
+
+
+def _refuse_probabilities(schedule: Schedule, reason: str) -> None:
+    for path, season in zip(schedule.season_paths(), schedule.environments(), strict=True):
+        if season.probability is not None:
+            problem = f"has no effect {reason}"
+            raise InputError(problem, path=f"{path}.probability", value=season.probability)
+
+
+def _completed(chances: Sequence[float | None], path: str = "seasons") -> FloatArray:
+    """Probabilities that sum to 1: those not given share equally what the others leave."""
+    total, missing = sum(each or 0.0 for each in chances), chances.count(None)
+    if total > 1 + _ROUNDING or (total < 1 - _ROUNDING and not missing):
+        raise InputError(
+            f"has probabilities that sum to {total:.10g}. Make them sum to 1; one that is left "
+            "out takes the rest.",
+            path=path,
+        )
+    rest = (1 - total) / missing if total < 1 - _ROUNDING else 0.0
+    return np.array([rest if each is None else each for each in chances])
+
+
+def _thresholds(chances: FloatArray) -> FloatArray:
+    ends = np.cumsum(chances)
+    return np.asarray(ends[:-1] / ends[-1])
+
+
+def _spelt_out(seasons: IntArray, lengths: IntArray, steps: int) -> IntArray:
+    """The season at each step, from the seasons in their order."""
+    needed = seasons[: np.searchsorted(np.cumsum(lengths[seasons]), steps) + 1]
+    return np.repeat(needed, lengths[needed])[:steps]
+
+
+COMPONENTS: list[tuple[str, type]] = [("stochastic", Stochastic)]
