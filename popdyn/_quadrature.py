@@ -35,10 +35,10 @@ class Mesh:
         self._raw = log_density
         half = 2.0 ** np.r_[-200:-20:2, -20:24:0.5, 24:200]
         edges = np.unique(np.r_[-half, 0.0, half, list(breakpoints)])
-        self._floor = -math.inf
+        self.floor = -math.inf
         probe = self.log_density(_points(edges[:-1], edges[1:]))
         # A density that is not given as a logarithm underflows, noisily, near exp(-700).
-        self._floor = -2000.0 if np.any((probe < -800) & (probe > -np.inf)) else -690.0
+        self.floor = -2000.0 if np.any((probe < -800) & (probe > -np.inf)) else -690.0
         self.left, self.right = self._refine(edges[:-1], edges[1:])
         x = _points(self.left, self.right).ravel()
         log_k = self.log_density(x)
@@ -50,7 +50,7 @@ class Mesh:
     def log_density(self, x: FloatArray) -> FloatArray:
         with np.errstate(all="ignore"):
             values = np.asarray(self._raw(x.ravel()), dtype=float).reshape(x.shape)
-        return np.where((values > self._floor) & (values < np.inf), values, -np.inf)
+        return np.where((values > self.floor) & (values < np.inf), values, -np.inf)
 
     def _refine(self, left: FloatArray, right: FloatArray) -> tuple[FloatArray, FloatArray]:
         check_nodes, check_weights = _lobatto(17)

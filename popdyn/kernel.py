@@ -8,10 +8,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from popdyn import _isotropic
+from popdyn._adaptive import LogTable
 from popdyn._quadrature import Mesh
 from popdyn._tails import Tail
 from popdyn.arrays import ComplexArray, FloatArray
-from popdyn.errors import InputError
+from popdyn.errors import InputError, UnsupportedError
 from popdyn.parameters import Component, frozen
 
 __all__ = ["Kernel", "Tail"]
@@ -23,6 +25,9 @@ class Kernel(Component):
 
     A subclass needs only `density`. Everything else is found numerically from it, and can be
     overridden where a closed form is known. Methods take and return floats in metres.
+
+    A kernel is always the marginal that a straight front feels. On a plane it stands, unless it
+    overrides `plane_masses`, for the law without a preferred direction that has this marginal.
 
     Examples
     --------
@@ -134,6 +139,31 @@ class Kernel(Component):
             masses[(edges[:-1] <= x) & (x < edges[1:])] += weight
         return masses
 
+    def plane_masses(self, x_edges: FloatArray, y_edges: FloatArray) -> FloatArray:
+        """The probability of landing in each cell of a plane: a row for each interval of y.
+
+        The edges rise and may be infinite. Each mass is accurate relative to its own size, and the
+        sum over all y is `cell_masses`.
+
+        Raises
+        ------
+        UnsupportedError
+            If the kernel does not say how moves spread on a plane.
+        """
+        x_edges, y_edges = np.asarray(x_edges, dtype=float), np.asarray(y_edges, dtype=float)
+        masses = _isotropic.plane_masses(self.log_farther, x_edges, y_edges)
+        home = np.ix_(*((edges[:-1] <= 0) & (edges[1:] > 0) for edges in (y_edges, x_edges)))
+        masses[home] += sum(weight for x, weight in self.point_masses() if not x)
+        return masses
+
+    def log_farther(self, distance: FloatArray) -> FloatArray:
+        """The logarithm of the probability of landing farther than `distance` away on a plane.
+
+        This is the law without a preferred direction whose marginal is the kernel.
+        """
+        table = self._farther
+        return table(distance) if table else np.full(np.shape(distance), -np.inf)
+
     def moment(self, order: int, *, central: bool = False) -> float:
         """E[X^order], about the mean if `central`; inf where the tail is too heavy for it."""
         if self._mesh and any(
@@ -154,6 +184,35 @@ class Kernel(Component):
         if self._mesh:
             return self._mesh.median_distance
         return min((abs(x) for x, weight in self.point_masses() if x and weight), default=0.0)
+
+    @cached_property
+    def _farther(self) -> LogTable | None:
+        """The inverse of Abel's transform: P(R > r) = 2 ∫ k(√(r² + u²)) du over u > 0."""
+        way_out = (
+            "On a plane, use a law of distances or a plane density, with a drift if moves have a "
+            "direction; or define plane_masses()."
+        )
+        if not self.is_symmetric or any(x and weight for x, weight in self.point_masses()):
+            raise UnsupportedError(
+                f"{self!r} is lopsided or has moves of an exact length, so it does not say how "
+                f"moves spread on a plane. {way_out}"
+            )
+        if not (mesh := self._mesh):
+            return None
+        scale, marks = mesh.median_distance, np.unique(np.abs(self.breakpoints()))
+        table = LogTable(
+            lambda r: np.log(2 * r) + _isotropic.log_abel(mesh.log_density, r, 1, scale, marks),
+            scale,
+            marks,
+            floor=max(mesh.floor + 30, -750),
+        )
+        farther = np.exp(table(table.samples()))
+        if np.any(farther > np.minimum.accumulate(farther) * (1 + 1e-6) + 1e-12):
+            raise UnsupportedError(
+                f"{self!r} is not the marginal of any law on a plane: it has too few short moves, "
+                f"which those who travel along the front would make. {way_out}"
+            )
+        return table
 
     @cached_property
     def _mesh(self) -> Mesh | None:

@@ -89,6 +89,10 @@ class Laplace(_Symmetric):
     def typical_distance(self) -> float:
         return metres(self.mean_distance) * math.log(2)
 
+    def log_farther(self, distance: FloatArray) -> FloatArray:
+        z = np.clip(distance / metres(self.mean_distance), 1e-300, 1e300)
+        return np.asarray(np.log(z * special.k1e(z)) - z)
+
     def _beyond(self, distance: FloatArray) -> FloatArray:
         return np.exp(-distance / metres(self.mean_distance)) / 2
 
@@ -128,6 +132,12 @@ class Gaussian(_Symmetric):
 
     def typical_distance(self) -> float:
         return metres(self.sigma) * float(special.ndtri(0.75))
+
+    def plane_masses(self, x_edges: FloatArray, y_edges: FloatArray) -> FloatArray:
+        return np.outer(self.cell_masses(y_edges), self.cell_masses(x_edges))
+
+    def log_farther(self, distance: FloatArray) -> FloatArray:
+        return -np.square(distance / metres(self.sigma)) / 2
 
     def _beyond(self, distance: FloatArray) -> FloatArray:
         return special.ndtr(-distance / metres(self.sigma))
@@ -173,6 +183,10 @@ class Uniform(_Symmetric):
 
     def typical_distance(self) -> float:
         return metres(self.half_width) / 2
+
+    def log_farther(self, distance: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore"):
+            return np.log1p(-np.square(np.minimum(distance / metres(self.half_width), 1))) / 2
 
     def _beyond(self, distance: FloatArray) -> FloatArray:
         return np.maximum(1 - distance / metres(self.half_width), 0) / 2
@@ -263,6 +277,9 @@ class Cauchy(_Symmetric):
 
     def typical_distance(self) -> float:
         return metres(self.scale)
+
+    def log_farther(self, distance: FloatArray) -> FloatArray:
+        return -np.log(np.hypot(1, distance / metres(self.scale)))
 
     def _beyond(self, distance: FloatArray) -> FloatArray:
         return np.arctan2(metres(self.scale), distance) / math.pi
