@@ -1,0 +1,48 @@
+"""The options of every command that reads a user's table."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from popdyn.errors import InputError
+from popdyn.io.tables import Reading
+
+_OPTIONS = (
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="ROLE=NAME",
+        help="Take a role from the column with this name, letter or number.",
+    ),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook, by name or number."),
+    click.option("--cells", metavar="RANGE", help="Where the table is, as in A3:D40 or F:H."),
+    click.option("--header", type=int, metavar="ROW", help="The header's row; 0 if it has none."),
+    click.option("--encoding", metavar="NAME", help="The encoding of a text file."),
+    click.option("--delimiter", metavar="NAME", help="comma, semicolon, tab, bar, space or none."),
+    click.option("--decimal", metavar="MARK", help='The decimal mark: "." or ",".'),
+)
+
+
+def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options for reading a table, which the command gets as one argument, `reading`."""
+
+    @functools.wraps(command)
+    def gathered(*, columns: tuple[str, ...], **arguments: Any) -> Any:
+        names = ("sheet", "cells", "header", "encoding", "delimiter", "decimal")
+        options = {name: arguments.pop(name) for name in names}
+        reading = Reading(columns=dict(map(_parse_column, columns)), **options)
+        return command(reading=reading, **arguments)
+
+    for option in reversed(_OPTIONS):
+        option(gathered)
+    return gathered
+
+
+def _parse_column(setting: str) -> tuple[str, str]:
+    role, _, name = setting.partition("=")
+    if not name.strip():
+        raise InputError("names no column. Write ROLE=NAME.", path="--column", value=setting)
+    return role.strip(), name.strip()

@@ -1,0 +1,190 @@
+"""From a file's bytes to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from popdyn.errors import InputError, import_extra, suggest
+from popdyn.io.tables._cells import Cell, clean, is_number, is_word, key
+from popdyn.io.tables._reading import DELIMITERS, Reading, option
+
+MAX_BYTES = 50_000_000
+MAX_CELLS = 5_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "UTF-32"),
+    (codecs.BOM_UTF32_BE, "UTF-32"),
+    (codecs.BOM_UTF16_LE, "UTF-16"),
+    (codecs.BOM_UTF16_BE, "UTF-16"),
+    (codecs.BOM_UTF8, "UTF-8"),
+)
+
+
+@attrs.frozen
+class Grid:
+    """A file's cells, by the row numbers that a spreadsheet would show."""
+
+    rows: dict[int, list[Cell]]
+    notes: list[str]
+    delimiter: str = ""
+    quoted_labels: bool = False
+
+
+def read_grid(path: Path, reading: Reading) -> Grid:
+    """The cells of a text file or a workbook, whichever its content shows it to be."""
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}. Check the name.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"is above the limit of {MAX_BYTES // 10**6} MB. Keep only the table.")
+    if data.startswith(b"PK\3\4"):
+        return _workbook(data, reading.sheet)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("is an old or encrypted Excel file. Save it as plain xlsx or as CSV.")
+    if reading.sheet is not None:
+        raise InputError(f'is a text file, so it has no sheet "{reading.sheet}". Leave that out.')
+    text, encoding = _decode(data, reading.encoding)
+    lines = re.split(r"\r*\n|\r", text)
+    delimiter = DELIMITERS.get(reading.delimiter or "", reading.delimiter)
+    if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
+        delimiter, lines[0] = delimiter or declared[1], ""
+    delimiter = delimiter or _find_delimiter(lines, reading.decimal)
+    name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), delimiter)
+    layout = "one column" if name == "none" else f"{name}-separated"
+    try:
+        rows = dict(enumerate(_split(lines, delimiter), 1))
+    except csv.Error as error:
+        raise InputError(f"is not a table ({error}). Look for an unclosed quote.") from None
+    quoted = sum(line.startswith('"') for line in lines) > len(lines) / 2
+    return Grid(rows, [f"{encoding} text, {layout}"], delimiter, quoted)
+
+
+def _decode(data: bytes, given: str | None) -> tuple[str, str]:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), given)
+    if not encoding and data.count(0) > len(data) / 4:
+        encoding = "UTF-16-LE" if data[1::2].count(0) > data[::2].count(0) else "UTF-16-BE"
+    try:
+        text = data.decode(encoding or "UTF-8")
+    except UnicodeError:
+        if encoding:
+            fix = option("encoding", "cp1252")
+            raise InputError(f"is not {encoding} text. Name its encoding, as in {fix}.") from None
+        # Digits and delimiters are the same in every code page: only labels can come out wrong.
+        text, encoding = data.decode("cp1252", "replace"), "Windows-1252 (assumed)"
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError("is neither text nor an xlsx workbook. Save the table as CSV or xlsx.")
+    return text, encoding or "UTF-8"
+
+
+def _split(lines: list[str], delimiter: str) -> list[list[Cell]]:
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    lines = ["" if re.match(r"\s*#(\s|#|$)", line) and delimiter not in line[:3].replace(" ", "")
+             else line for line in lines]  # fmt: skip
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[Cell]] = []
+    done = 0
+    for row in reader:
+        # A stray quote would otherwise swallow the rows after it without a trace.
+        if reader.line_num - done > 1 and any(_holds_rows(cell, delimiter) for cell in row):
+            raise csv.Error(f"the quote on line {done + 1} runs over the rows below it")
+        rows.append([clean(cell) for cell in row])
+        done = reader.line_num
+    return rows
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    later = cell.split("\n")[1:]
+    return any(is_number(part.strip(' "')) for line in later for part in line.split(delimiter))
+
+
+def _find_delimiter(lines: list[str], decimal: str | None) -> str:
+    """The delimiter that lays bare the most numbers, and then the fewest other cells."""
+    sample = [line.replace('"', "") if line.count('"') % 2 else line for line in lines[:300]]
+    sample = [line[:20_000] for line in sample if re.search(r"\d", line)]
+    bare = [clean(line) for line in sample if is_number(clean(line))]
+    if len(bare) > len(sample) / 2 and not any("\t" in line.strip() for line in sample):
+        # "28,6" is one number or two: rows without a comma, or a header of one cell, say one.
+        words = [line for line in lines[:300] if is_word(clean(line))]
+        pairs = all(re.fullmatch(r"[^,]+,[^,]+", line) for line in bare)
+        labels = [line.partition(",")[0] for line in bare]
+        counted = len(bare) > 2 and labels == [str(n + 1) for n in range(len(bare))]
+        named = "," in words[-1] if words else pairs and decimal != ","
+        spaced = all(" " in line for line in bare) and not (words and " " not in words[-1])
+        if not (named or (pairs and counted) or spaced):
+            return DELIMITERS["none"]
+
+    def score(delimiter: str) -> tuple[int, int]:
+        try:
+            rows = _split(sample, delimiter)
+        except csv.Error:
+            return -1, 0
+        widths = Counter(map(len, rows))
+        if delimiter == " " and max(widths.values(), default=0) < 0.7 * len(rows):
+            return -1, 0
+        cells = [cell for row in rows for cell in row if cell != ""]
+        numbers = sum(map(is_number, cells))
+        return numbers, numbers - len(cells)
+
+    return max([DELIMITERS["none"], *DELIMITERS.values()], key=score)
+
+
+def _workbook(data: bytes, wanted: str | None) -> Grid:
+    openpyxl = import_extra("openpyxl", "data")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
+    except Exception as error:  # a damaged archive raises errors of many unrelated types
+        raise InputError(f"is not a readable xlsx workbook ({error}). Save it as xlsx.") from None
+    sheets = {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets}
+    if wanted is None:
+        visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        names = [name for name in visible if _has_table(sheets[name])] or visible[:1]
+        if len(names) > 1:
+            raise InputError(
+                f"has tables on several sheets: {', '.join(names)}. "
+                f"Choose one, as in {option('sheet', names[0])}."
+            )
+    else:
+        names = [name for name in sheets if name == wanted]
+        names += [name for name in sheets if key(name) == key(wanted)]
+        names += [name for index, name in enumerate(sheets, 1) if str(index) == wanted]
+    if not names:
+        raise InputError(f'has no sheet "{wanted}". {suggest(wanted or "", sheets)}')
+    rows = sheets[names[0]]
+    for merged in book[names[0]].merged_cells.ranges:
+        # A label merged down a column stands for each of its rows.
+        if merged.min_col == merged.max_col and merged.min_row in rows:
+            label = rows[merged.min_row][merged.min_col - 1]
+            for row in range(merged.min_row, merged.max_row + 1):
+                if row in rows and is_word(label):
+                    rows[row][merged.min_col - 1] = label
+    return Grid(rows, [f'workbook, sheet "{names[0]}"'])
+
+
+def _sheet_rows(sheet: Any) -> dict[int, list[Cell]]:
+    def cell(value: object) -> Cell:
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            return float(value)
+        return "" if value is None else clean(str(value).removesuffix(" 00:00:00"))
+
+    if sheet.max_row * sheet.max_column > MAX_CELLS:
+        raise InputError(
+            f'sheet "{sheet.title}" spans {sheet.dimensions}, above the limit of {MAX_CELLS:,} '
+            "cells. Copy the table to a new workbook."
+        )
+    return {n: list(map(cell, row)) for n, row in enumerate(sheet.iter_rows(values_only=True), 1)}
+
+
+def _has_table(rows: dict[int, list[Cell]]) -> bool:
+    return sum(any(map(is_number, row)) for row in rows.values()) > 1

@@ -1,0 +1,229 @@
+"""Finding the table among a file's titles, notes, totals and blank rows."""
+
+import math
+import re
+from itertools import groupby
+from typing import TypeAlias
+
+import attrs
+
+from popdyn.errors import InputError
+from popdyn.io.tables._cells import (
+    Cell,
+    is_number,
+    is_word,
+    key,
+    letter,
+    number,
+    parse_range,
+    shown,
+)
+from popdyn.io.tables._grid import Grid
+from popdyn.io.tables._reading import Reading, option
+
+Rows: TypeAlias = dict[int, dict[int, Cell]]
+"""The filled cells, by row number and column index."""
+
+_SUMMARY = re.compile(
+    r"(grand |sub-? ?)?(totals?|totale|totaux|totaal|sums?|summe|somme|suma|soma|gesamt|σ|∑|means?"
+    r"|average|moyenne|mittelwert|promedio|median|r0)(?![\w-]).*|.+ total",
+    re.IGNORECASE,
+)
+
+
+@attrs.frozen
+class Layout:
+    """A table's heading rows and its rows of data."""
+
+    headings: Rows
+    body: Rows
+    notes: list[str]
+
+
+def find_layout(grid: Grid, reading: Reading) -> Layout:
+    """Tell the header and the data from what surrounds them, and note all that is left out."""
+    down, across = parse_range(reading.cells or ":")
+    filled = {
+        n: {c: cell for c, cell in enumerate(row) if cell != "" and c in across}
+        for n, row in grid.rows.items()
+        if n in down
+    }
+    rows = {n: row for n, row in filled.items() if row}
+    numeric = _numeric_columns(rows)
+    if not numeric:
+        where = f" in {reading.cells}" if reading.cells else ""
+        raise InputError(f"holds no table of numbers{where}. It was read as {grid.notes[0]}.")
+    heads = _heading_rows(rows, numeric, reading.header)
+    start = heads[-1] + 1 if heads else _first_data(rows, numeric, reading.header)
+    headings = {n: rows[n] for n in heads}
+    body = {n: row for n, row in rows.items() if n >= start}
+    notes = [f"header in {_span(heads)}" if heads else "no header"]
+    if not reading.cells:
+        _refuse_side_by_side(headings, body)
+    skipped = {"title": [n for n in rows if n < start and n not in heads]}
+    skipped |= _set_aside(body, headings, numeric)
+    if not body:
+        raise InputError(f"has no rows of data below its header in {_span(heads)}.")
+    skipped["blank"] = [n for n in range(min(body), max(body)) if n not in rows]
+    if heads and grid.delimiter and not reading.cells and _lacks_corner(grid, heads[-1], body):
+        headings = {n: {c + 1: cell for c, cell in row.items()} for n, row in headings.items()}
+        notes.append("row names in column A")
+    notes.append(f"{len(body)} {'row' if len(body) == 1 else 'rows'} of data")
+    notes += [f"skipped {_span(found)} ({why})" for why, found in skipped.items() if found]
+    return Layout(headings, body, notes)
+
+
+def _numeric_columns(rows: Rows) -> set[int]:
+    """The columns in which most rows with any number have one."""
+    counts: dict[int, int] = {}
+    for row in rows.values():
+        for column, cell in row.items():
+            counts[column] = counts.get(column, 0) + is_number(cell)
+    most = max(counts.values(), default=0)
+    return {column for column, count in counts.items() if count > most / 2}
+
+
+def _tally(row: dict[int, Cell], numeric: set[int]) -> tuple[int, int]:
+    """How many words, and how many numbers, a row has in the columns of numbers."""
+    cells = [row[column] for column in numeric if column in row]
+    return sum(map(is_word, cells)), sum(map(is_number, cells))
+
+
+def _is_heading(row: dict[int, Cell], numeric: set[int]) -> bool:
+    words, numbers = _tally(row, numeric)
+    return words > numbers and words >= min(len(numeric), max(2, len(numeric) / 2))
+
+
+def _heading_rows(rows: Rows, numeric: set[int], given: int | None) -> list[int]:
+    """The header, with any row of units or of longer names that touches it."""
+    if given is not None:
+        if given and given not in rows:
+            raise InputError(f"has nothing in row {given}, which was given as the header.")
+        return [given] if given else []
+    heads: list[int] = []
+    for n, row in rows.items():
+        words, numbers = _tally(row, numeric)
+        if _is_heading(row, numeric):
+            heads = [*heads, n] if heads and heads[-1] == n - 1 else [n]
+        elif numbers > words and (heads or numbers > len(numeric) / 2):
+            break
+    return heads
+
+
+def _first_data(rows: Rows, numeric: set[int], header: int | None) -> int:
+    """Without a header, only lone texts above the numbers are titles."""
+    return next(
+        (n for n, row in rows.items() if header == 0 or not _is_remark(row, numeric)), max(rows)
+    )
+
+
+def _is_remark(row: dict[int, Cell], numeric: set[int]) -> bool:
+    """Whether a row is a line of prose, which commas may have cut into cells."""
+    first = row[min(row)]
+    return is_word(first) and not _tally(row, numeric)[1] and all(map(is_word, row.values()))
+
+
+def _set_aside(body: Rows, headings: Rows, numeric: set[int]) -> dict[str, list[int]]:
+    """Remove the totals, units and footnotes from the body, and return their row numbers."""
+    names = [{c: key(shown(cell)) for c, cell in row.items()} for row in headings.values()]
+    last = max((n for n, row in body.items() if _is_data(row, numeric)), default=0)
+    aside: dict[str, list[int]] = {"totals": [], "notes": [], "repeated header": []}
+    apart = False
+    for n, row in body.items():
+        if _is_data(row, numeric) and is_number(row[min(row)]) and n != last:
+            continue
+        first = shown(row[min(row)])
+        apart = n > last and (apart or n - 1 not in body)
+        if _SUMMARY.fullmatch(first) or (n == last and _is_sum(n, body, numeric)):
+            aside["totals"].append(n)
+        elif n < last and _is_heading(row, numeric) and (len(numeric) > 1 or n - 1 not in body):
+            if n - 1 in body and {c: key(shown(cell)) for c, cell in row.items()} in names:
+                if not _is_remark(body[n - 1], numeric):
+                    aside["repeated header"].append(n)
+                    continue
+            top = min(headings or body)
+            above = max((m for m in body if m < n and _is_data(body[m], numeric)), default=top)
+            raise InputError(
+                f"seems to hold a second table, from row {n}. Choose one, as in "
+                f"{option('cells', f'{top}:{above}')}."
+            )
+        elif first.startswith("#") and is_word(first):
+            aside["notes"].append(n)
+        elif n > last and is_word(first):
+            prose = _is_remark(row, numeric) and (len(numeric) > 1 or " " in first)
+            if apart or prose or first.endswith(("=", ":")):
+                aside["notes"].append(n)
+    for found in aside.values():
+        for n in found:
+            del body[n]
+    return aside
+
+
+def _is_data(row: dict[int, Cell], numeric: set[int]) -> bool:
+    words, numbers = _tally(row, numeric)
+    return numbers > 0 and not words
+
+
+def _is_sum(n: int, body: Rows, numeric: set[int]) -> bool:
+    """Whether a row without a label holds nothing but the sums of the columns above it."""
+
+    def value(cell: Cell) -> float:
+        return number(cell, ",") or number(cell, ".") or 0.0
+
+    def sums(column: int) -> bool:
+        parts = [value(row.get(column, "")) for m, row in body.items() if m < n]
+        total = value(body[n][column])
+        return sum(map(bool, parts)) > 1 and math.isclose(sum(parts), total, rel_tol=1e-3)
+
+    first = min(min(row) for row in body.values())
+    return first not in body[n] and all(map(sums, body[n]))
+
+
+def _refuse_side_by_side(headings: Rows, body: Rows) -> None:
+    """Columns parted by an empty one are one table only if their rows match and names differ."""
+    rows = headings | body
+    used = sorted({column for row in rows.values() for column in row})
+    runs = [[c for _, c in run] for _, run in groupby(enumerate(used), lambda at: at[1] - at[0])]
+    if len(runs) < 2:
+        return
+    blocks = []
+    for run in runs:
+        extent = [n for n, row in body.items() if any(is_number(row.get(c, "")) for c in run)]
+        names = {
+            key(shown(row[c])) for row in list(headings.values())[-1:] for c in run if c in row
+        }
+        if len(extent) > 1:
+            blocks.append((f"{letter(run[0])}:{letter(run[-1])}", extent[-1], names))
+    every = [name for _, _, names in blocks for name in names]
+    ends = [end for _, end, _ in blocks]
+    uneven = bool(ends) and max(ends) - min(ends) > 1
+    if len(blocks) > 1 and (uneven or len(set(every)) < len(every)):
+        raise InputError(
+            f"holds tables side by side, in columns {' and '.join(b[0] for b in blocks)}. "
+            f"Choose one, as in {option('cells', blocks[0][0])}."
+        )
+
+
+def _lacks_corner(grid: Grid, header: int, body: Rows) -> bool:
+    """Whether the header leaves out the row names, as R's does. Other long rows are refused."""
+    width = len(grid.rows[header])
+    long = [n for n, row in body.items() if any(c >= width and is_number(row[c]) for c in row)]
+    labels = [row.get(0, "") for row in body.values()]
+    if all(len(grid.rows[n]) == width + 1 for n in body) and len(set(labels)) == len(labels):
+        counted = labels == [str(n + 1) for n in range(len(labels))]
+        named = grid.quoted_labels or counted or all(map(is_word, labels))
+        if named and any(width in row for row in body.values()):
+            return True
+    if long:
+        raise InputError(
+            f"row {long[0]} has {len(grid.rows[long[0]])} cells, but the header has {width}. Name "
+            "every column, and put quotes around numbers that hold a comma."
+        )
+    return False
+
+
+def _span(rows: list[int]) -> str:
+    if len(rows) > 2 and rows[-1] - rows[0] == len(rows) - 1:
+        return f"rows {rows[0]} to {rows[-1]}"
+    more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more}"

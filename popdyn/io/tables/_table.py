@@ -1,0 +1,205 @@
+"""A table, and finding its columns."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from popdyn.arrays import FloatArray
+from popdyn.errors import InputError, located, suggest
+from popdyn.io.tables._cells import decimal_marks, is_number, is_word, key, letter, shown
+from popdyn.io.tables._column import Column, column_mark
+from popdyn.io.tables._grid import read_grid
+from popdyn.io.tables._layout import find_layout
+from popdyn.io.tables._reading import Reading, naming, option
+
+_UNIT = (
+    r"[\s_.,]+(?:in[\s_.]+|en[\s_.]+)?(?:[kcm]?m2?|met(?:re|er)s?|ha|[dh]|(?:hour|day|week|wk|month"
+    r"|year|yr|jour|an)s?|%)\.?$"
+)
+
+
+@attrs.frozen(eq=False)
+class Table:
+    """The columns of a user's table. `read_table` makes one.
+
+    Attributes
+    ----------
+    columns
+        Every column that holds anything, from left to right.
+    """
+
+    path: Path
+    columns: tuple[Column, ...]
+    reading: Reading = attrs.field(repr=False)
+    _notes: list[str] = attrs.field(repr=False)
+    _roles: dict[str, Column] = attrs.field(factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.columns[0].rows)
+
+    @property
+    def has_header(self) -> bool:
+        """Whether a row names the columns."""
+        return any(column.headings for column in self.columns)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the file was read, with the columns found so far. Show these to the user."""
+        roles = (
+            f"{role} from column {column.letter}" + f' "{column.name}"' * bool(column.headings)
+            for role, column in self._roles.items()
+        )
+        return (*self._notes, *roles)
+
+    def find(self, role: str, *synonyms: str) -> Column | None:
+        """The column that the user named for `role`, or else the one headed by it or a synonym.
+
+        Case, accents, punctuation, a unit and a remark in brackets do not count, so ``"lx"``
+        finds ``l(x)``, ``l_x`` and ``Survivors (lx)``. Two equally good columns are refused.
+        """
+        if role in self.reading.columns:
+            found = [self.named(self.reading.columns[role])]
+        else:
+            taken = [self.named(name) for name in self.reading.columns.values()]
+            taken += [column for other, column in self._roles.items() if other != role]
+            found = _matches([c for c in self.columns if c not in taken], (role, *synonyms))
+        if len(found) > 1:
+            listed = " and ".join(f'"{column.name}" ({column.letter})' for column in found)
+            raise self.error(
+                f"has several columns that could be the {role}: {listed}. "
+                f"Choose one, as in {naming(role, found[0].letter)}."
+            )
+        if found:
+            self._roles[role] = found[0]
+        return found[0] if found else None
+
+    def column(self, role: str, *synonyms: str, or_only: bool = False) -> Column:
+        """Like `find`, for a column that must be there.
+
+        With `or_only`, a table with one column of numbers gives that one, whatever its name.
+        """
+        found = self.find(role, *synonyms)
+        numeric = [c for c in self.columns if c.is_numeric and not self._is_row_names(c)]
+        if found is None and or_only and len(numeric) == 1:
+            found = self._roles[role] = numeric[0]
+        if found is None:
+            names = ", ".join(column.name for column in self.columns[:30])
+            has = f"Its columns are: {names}" if self.has_header else "It has no header"
+            raise self.error(
+                f"has no column for the {role}, such as {', '.join((role, *synonyms)[:4])}. {has}. "
+                f"Give its name or letter, as in {naming(role, self.columns[0].name)}."
+            )
+        return found
+
+    def named(self, name: str) -> Column:
+        """The column with this heading, or else with this letter or number."""
+        found = [column for column in self.columns if name in column.headings]
+        found = found or [c for c in self.columns if key(name) in map(key, c.headings)]
+        place = letter(int(name) - 1) if re.fullmatch(r"[1-9]\d{0,3}", name) else name
+        found = found or [column for column in self.columns if column.letter == place]
+        found = found or _matches(self.columns, [name])
+        if len(found) > 1:
+            letters = " or ".join(column.letter for column in found)
+            raise self.error(f'has several columns named "{name}". Give the letter: {letters}.')
+        if not found:
+            known = [column.name for column in self.columns]
+            raise self.error(f'has no column "{name}". {suggest(name, known)}')
+        return found[0]
+
+    def check_roles(self, *roles: str) -> None:
+        """Refuse a column that the user named for a role other than these."""
+        for role in self.reading.columns:
+            if role not in roles:
+                raise self.error(f'"{role}" is not a role for a column. {suggest(role, roles)}')
+
+    def matrix(self, *, minimum: float = -np.inf) -> tuple[FloatArray, tuple[str, ...] | None]:
+        """The table as a square matrix, and the names of its rows or columns if it has any."""
+        first, columns, size = self.columns[0], self.columns, len(self)
+        labels = first.texts(allow_missing=True)
+        top = tuple(column.texts(allow_missing=True)[0] for column in columns)
+        # Stages named by numbers make a header that looks like data, but for its corner.
+        if not self.has_header and size > 1 and top[1:] == labels[1:] and not is_number(top[0]):
+            rest = (attrs.evolve(c, rows=c.rows[1:], cells=c._cells[1:]) for c in columns[1:])
+            return np.column_stack([c.numbers(minimum=minimum) for c in rest]), labels[1:]
+        labelled = any(map(is_word, labels)) and not first.is_numeric
+        if len(columns) == size + 1:
+            labelled |= self._is_row_names(first) or labels == tuple(c.name for c in columns[1:])
+        columns = columns[labelled:]
+        if len(columns) != size:
+            raise self.error(
+                f"has {size} rows and {len(columns)} columns of values, but a matrix is square. "
+                f"Give its range, as in {option('cells', 'B2:D4')}."
+            )
+        heads = tuple(c.name for c in columns) if all(c.headings for c in columns) else None
+        names = first.texts() if labelled and (not heads or not first.is_numeric) else heads
+        if labelled and heads and sorted(map(key, heads)) == sorted(map(key, labels)):
+            if list(map(key, heads)) != list(map(key, labels)):
+                raise self.error("has its rows and columns in different orders. Sort them alike.")
+        return np.column_stack([column.numbers(minimum=minimum) for column in columns]), names
+
+    def error(self, problem: str) -> InputError:
+        """An error to raise about the table as a whole; `problem` follows the file's name."""
+        error = InputError(problem)
+        error.source = str(self.path)
+        return error
+
+    def _is_row_names(self, column: Column) -> bool:
+        """Whether a column only numbers the rows, as R and pandas write them."""
+        unnamed = not column.headings or re.fullmatch(r"X|\.\.\.1|Unnamed: 0", column.name)
+        return self.has_header and column is self.columns[0] and bool(unnamed)
+
+
+def read_table(path: str | os.PathLike[str], reading: Reading | None = None) -> Table:
+    """Read a CSV, TSV or xlsx file, finding its encoding, delimiter, decimal mark and header.
+
+    Titles, totals, footnotes and blank rows are left out and listed in `Table.notes`. What the file
+    leaves ambiguous is refused, with the field of `reading` that settles it.
+    """
+    path, reading = Path(path), reading or Reading()
+    with located(source=path):
+        grid = read_grid(path, reading)
+        layout = find_layout(grid, reading)
+    body = layout.body.values()
+    proven = decimal_marks(cell for row in body for cell in row.values())
+    # The fullest heading row names the columns; a row of units is never the first choice.
+    heads = sorted(reversed(layout.headings.values()), key=lambda row: (_are_units(row), -len(row)))
+    columns = []
+    for index in sorted({index for row in (*heads[:1], *body) for index in row}):
+        cells = tuple(row.get(index, "") for row in body)
+        headings = tuple(shown(row[index]) for row in heads if index in row)
+        mark = reading.decimal or column_mark(cells, proven, grid.delimiter)
+        name = headings[0] if headings else letter(index)
+        columns.append(Column(name, tuple(layout.body), cells, index, headings, mark, str(path)))
+    commas = ["decimal commas"] * ("," in (reading.decimal or proven))
+    return Table(path, tuple(columns), reading, [*grid.notes, *commas, *layout.notes])
+
+
+def _are_units(row: dict[int, str | float]) -> bool:
+    units = [re.fullmatch(rf" [(\[].*[)\]]|{_UNIT}", f" {shown(cell)}") for cell in row.values()]
+    return any(units)
+
+
+def _matches(columns: Iterable[Column], names: Iterable[str]) -> list[Column]:
+    """The columns with one of these names: whole, or else as a part of the heading.
+
+    Where case alone tells two apart, as with lx and Lx, the exact spelling wins.
+    """
+    names = list(names)
+    keys = set(map(key, names))
+    whole, part = [], []
+    for column in columns:
+        for heading in column.headings:
+            bare = re.sub(_UNIT, "", heading, flags=re.IGNORECASE)
+            pieces = re.split(r"\s[(\[]|(?<=\w\w)[(\[]|[,:=]\s|\s-\s|\.\.", heading)
+            if key(heading) in keys or key(bare) in keys:
+                whole.append(column)
+            elif keys & set(map(key, pieces)):
+                part.append(column)
+    found = list(dict.fromkeys(whole or part))
+    if len({key(column.name) for column in found}) == 1:
+        return [c for c in found if re.sub(r"[\W_]", "", c.name) in names] or found
+    return found
