@@ -1,0 +1,48 @@
+"""Where the commands that solve many models run them."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+
+import click
+
+from popdyn.cli._common import _options, warn
+from popdyn.errors import InputError, import_extra
+
+worker_options = _options(
+    click.option(
+        "--jobs",
+        type=click.IntRange(min=1),
+        default=1,
+        metavar="N",
+        help="Run in N local processes.",
+    ),
+    click.option(
+        "--dask",
+        metavar="ADDRESS",
+        help="Run on your Dask cluster, whose scheduler is at this address.",
+    ),
+)
+"""Adds `jobs` and `dask`, the arguments of `cluster`."""
+
+
+@contextmanager
+def cluster(address: str | None, jobs: int) -> Iterator[Executor | None]:
+    """The executor of the Dask scheduler at `address`; None without one."""
+    if address is None:
+        yield None
+        return
+    if jobs != 1:
+        raise InputError("--jobs and --dask are both given. Keep one of them.")
+    how = "Give the address that your scheduler prints when it starts."
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError(f"--dask is empty. {how}")
+    distributed = import_extra("distributed", "dask")
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"is out of reach: {error}. {how}", path="--dask", value=address) from None
+    with client:
+        if not client.nthreads():
+            warn("The cluster has no worker yet. The run starts when one joins.")
+        yield client.get_executor()

@@ -1,0 +1,90 @@
+"""``popdyn sweep``."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from popdyn.cli._common import Output, model_options, open_model, output_options, warn
+from popdyn.cli._workers import cluster, worker_options
+from popdyn.errors import InputError, located
+from popdyn.studies import sweep
+from popdyn.studies._points import values_from
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command("sweep")
+@model_options
+@click.option(
+    "--vary",
+    "varied",
+    multiple=True,
+    metavar="PATH=VALUES",
+    help='A parameter and its values: "10 m to 50 m by 5 m", "10 m to 1 km in 9", '
+    '"10 m to 1 km in 9 log" or "10 m, 30 m, 1 km". Several make a grid.',
+)
+@click.option("--zip", "zipped", is_flag=True, help="Pair the values in order, without a grid.")
+@click.option("--show", metavar="NAME", help="The output to print and draw; by default the speed.")
+@click.option(
+    "--journal",
+    type=_PATH,
+    metavar="FILE",
+    help="Keep the solved points in this file, and resume from it. With --out, one stands "
+    "beside that file until the sweep ends.",
+)
+@worker_options
+@output_options
+def command(
+    file: Path,
+    solver: str | None,
+    settings: tuple[str, ...],
+    varied: tuple[str, ...],
+    zipped: bool,
+    show: str | None,
+    journal: Path | None,
+    jobs: int,
+    dask: str | None,
+    **options: Any,
+) -> None:
+    """Solve the model in FILE over a grid or a list of parameter values.
+
+    With --out, a sweep that was stopped carries on when you give the same command again.
+    """
+    output, model = Output(**options), open_model(file, solver, settings)
+    with located(source="--vary"):
+        vary = _vary(varied, zipped)
+    if journal and journal.resolve() in [p.resolve() for p in (output.out, output.plot) if p]:
+        raise InputError(f"--journal and an output are both {journal}. Rename one.")
+    interim = output.out and output.out.with_name(f"{output.out.name}.journal")
+    with output.computing(file), cluster(dask, jobs) as executor:
+        result = sweep(
+            model, vary, jobs=jobs, executor=executor, journal=journal or interim, warn=False
+        )
+    try:
+        result = result.showing(show) if show else result
+    except InputError as error:  # no reason to lose a long sweep
+        warn(f"--show {error.shown} {error.problem}")
+    output.deliver(result)
+    if interim and not journal:
+        interim.unlink(missing_ok=True)
+
+
+def _vary(varied: Sequence[str], zipped: bool) -> Any:
+    if not varied:
+        raise InputError('is missing. Add --vary "PATH=10 m to 50 m by 5 m", for example.')
+    values: dict[str, list[Any]] = {}
+    for setting in varied:
+        path, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError("has no values. Write PATH=VALUES.", value=setting)
+        if path in values:
+            raise InputError("is given twice. List all its values at once.", path=path)
+        values[path] = values_from(text, path)
+    if not zipped:
+        return values
+    if len(lengths := {len(each) for each in values.values()}) > 1:
+        counts = " and ".join(map(str, sorted(lengths)))
+        raise InputError(f"gives {counts} values. With --zip, give each path equally many.")
+    return [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]

@@ -1,0 +1,117 @@
+"""Records gathered into columns, with their warnings and failures summed up."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from popdyn.errors import InputError
+from popdyn.studies._running import Record
+from popdyn.units import as_quantity
+
+_NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?")
+_KINDS_SHOWN = 5
+
+
+class Findings:
+    """What became of each of `count` points."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.warnings: list[tuple[str, ...]] = [()] * count
+        self.errors = [""] * count
+        self._cells: dict[str, list[Any]] = {}
+        self._shapes: dict[tuple[str, ...], int] = {}
+        self._notes: dict[tuple[str, ...], tuple[str, ...]] = {}
+
+    def add(self, records: Iterable[Record]) -> None:
+        """Take in records, in any order."""
+        for point, values, warnings, error in records:
+            notes = tuple(warnings)
+            self.warnings[point], self.errors[point] = self._notes.setdefault(notes, notes), error
+            if not error:
+                names = tuple(values)
+                self._shapes[names] = min(point, self._shapes.get(names, point))
+            for name, value in values.items():
+                if name not in self._cells:
+                    self._cells[name] = [None] * self.count
+                self._cells[name][point] = value
+
+    def columns(self) -> dict[str, Any]:
+        """Each value at every point. A column of numbers is an array, with NaN for none."""
+        shapes = sorted(self._shapes, key=self._shapes.__getitem__)
+        return {
+            name: column(self._cells[name])
+            for name in dict.fromkeys(name for names in shapes for name in names)
+            # A field that is None here and a table there is no column.
+            if all(name in names for names in shapes)
+            or any(cell is not None for cell in self._cells[name])
+        }
+
+    def remarks(self) -> dict[str, list[str]]:
+        """The columns ``warnings`` and ``error``."""
+        return {"warnings": [" ".join(notes) for notes in self.warnings], "error": self.errors}
+
+    @property
+    def failed(self) -> int:
+        """How many points gave no result."""
+        return sum(map(bool, self.errors))
+
+    def check_some(self, noun: str) -> None:
+        """Raise the first error if nothing else came of the study."""
+        if self.failed == self.count:
+            raise InputError(f"No {noun} could be solved. The first: {self.errors[0]}")
+
+    def notes(self, nouns: str, failed: str = "failed") -> list[str]:
+        """One sentence for each kind of failure and of warning, with its count."""
+        errors = [(error,) if error else () for error in self.errors]
+        return [*_tally(errors, f"{nouns} {failed}"), *_tally(self.warnings, nouns)]
+
+
+def column(cells: Sequence[Any]) -> Any:
+    """Numbers as an array, (magnitude, unit) pairs as a quantity in the first unit, else a list."""
+    given = [cell for cell in cells if cell is not None]
+    kinds = set(map(type, given))
+    if kinds == {int} and len(given) == len(cells):
+        return np.array(cells)
+    if kinds <= {int, float}:
+        return np.array(cells, dtype=float)
+    if kinds != {tuple}:
+        return [f"{c[0]:g} {c[1]}".strip() if isinstance(c, tuple) else c for c in cells]
+    unit = given[0][1]
+    units = {each: as_quantity(1.0, each) for each in {cell[1] for cell in given}}
+    if not all(one.is_compatible_with(units[unit]) for one in units.values()):
+        return [cell and f"{cell[0]:g} {cell[1]}".strip() for cell in cells]
+    factors = {each: one.m_as(units[unit].units) for each, one in units.items()}
+    blank = np.full(np.shape(given[0][0]), np.nan)[()]
+    sizes = np.array([blank if cell is None else cell[0] * factors[cell[1]] for cell in cells])
+    return as_quantity(sizes, unit) if unit else sizes
+
+
+def bare(values: Any) -> Any:
+    """A column without its unit."""
+    return getattr(values, "magnitude", values)
+
+
+def is_numeric(values: Any) -> bool:
+    """Whether a column holds numbers or quantities."""
+    return isinstance(bare(values), np.ndarray) and bare(values).dtype.kind in "iuf"
+
+
+def _tally(notes: Sequence[Sequence[str]], subject: str) -> Iterator[str]:
+    """Notes that differ only in their numbers count as one kind."""
+    points: dict[str, list[int]] = {}
+    for point, texts in enumerate(notes):
+        for text in texts:
+            points.setdefault(text, []).append(point)
+    kinds: dict[str, list[str]] = {}
+    for text in points:
+        kinds.setdefault(_NUMBER.sub("#", text), []).append(text)
+    counted = [(len({p for text in kind for p in points[text]}), kind) for kind in kinds.values()]
+    counted.sort(key=lambda pair: -pair[0])
+    for count, kind in counted[:_KINDS_SHOWN]:
+        example = ", for example" if len(kind) > 1 else ""
+        yield f"{count} of {len(notes)} {subject}{example}: {kind[0]}"
+    if len(counted) > _KINDS_SHOWN:
+        yield f"The table lists {len(counted) - _KINDS_SHOWN} rarer kinds of these messages."

@@ -1,0 +1,184 @@
+"""The points of a sweep: a grid, or a list."""
+
+import math
+import re
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from popdyn.errors import InputError, located
+from popdyn.parameters import split_path, to_plain
+from popdyn.studies._findings import column
+from popdyn.units import Quantity, as_quantity, format_quantity, format_unit
+
+MOST_POINTS = 2_000_000
+
+_RANGE = re.compile(r"(.+?)\s+to\s+(.+?)(?:\s+by\s+(.+)|\s+in\s+(\S+)(\s+log)?)?")
+_HOW = 'Write "10 m to 50 m by 5 m", "10 m to 1 km in 9", "10 m to 1 km in 9 log" or "1, 2, 5".'
+
+
+class Points(Sequence[Mapping[str, Any]]):
+    """Changes by path. On a grid they are every combination, the last path changing fastest.
+
+    Attributes
+    ----------
+    values
+        For each path, the values along its axis, or in a list, its value at each point.
+    shape
+        The length of each axis; a list has one.
+    """
+
+    def __init__(self, values: Mapping[str, list[Any]], *, grid: bool) -> None:
+        self.values, self.grid = values, grid
+        lengths = tuple(len(each) for each in values.values())
+        self.shape = lengths if grid else lengths[:1]
+        check_count(math.prod(self.shape))
+        self._axes = [
+            (path, each, math.prod(lengths[axis + 1 :]) if grid else 1)
+            for axis, (path, each) in enumerate(values.items())
+        ]
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def __getitem__(self, index: Any) -> Any:
+        return {path: each[index // stride % len(each)] for path, each, stride in self._axes}
+
+    def __iter__(self) -> Any:
+        return map(self.__getitem__, range(len(self)))
+
+    def axes(self) -> dict[str, Any]:
+        """`values` as columns of a table."""
+        return {path: column(list(map(cell, each))) for path, each in self.values.items()}
+
+
+def points_from(vary: Any) -> Points:
+    """A grid from values by path, or a list from one mapping for each point."""
+    if hasattr(vary, "to_dict") and hasattr(vary, "columns"):  # a data frame
+        vary = vary.to_dict("records")
+    if isinstance(vary, Mapping) and vary:
+        return Points(
+            {_path(path): values_from(each, path) for path, each in vary.items()}, grid=True
+        )
+    rows = list(vary) if isinstance(vary, Iterable) else []
+    if not rows or not all(isinstance(row, Mapping) and row for row in rows):
+        raise InputError(
+            'must give values by path, like {"dispersal.adult.sigma": ["10 m", "20 m"]}, or list '
+            'the points, like [{"dispersal.adult.sigma": "10 m"}].',
+            path="vary",
+        )
+    for number, row in enumerate(rows):
+        if row.keys() != rows[0].keys():
+            problem = f"sets {list(row)}, and the first point {list(rows[0])}. Set the same paths."
+            raise InputError(problem, path=f"vary.{number}")
+    return Points({_path(path): [_read(row[path]) for row in rows] for path in rows[0]}, grid=False)
+
+
+def values_from(values: Any, path: str) -> list[Any]:
+    """The values of one path, from a collection or from text."""
+    with located(path):
+        if isinstance(values, str):
+            return _from_text(values.strip())
+        if isinstance(values, Mapping) or not np.iterable(getattr(values, "magnitude", values)):
+            raise InputError("is one value. Give a list of them, or a range.", value=values)
+        if hasattr(values, "__len__"):
+            check_count(len(values))
+        if not (listed := [_read(value) for value in values]):
+            raise InputError("has no values. Give at least one.")
+        return listed
+
+
+def check_count(count: float) -> None:
+    """Refuse more points than a table in memory can hold."""
+    if count > MOST_POINTS:
+        raise InputError(
+            f"asks for {count:,.0f} points, and a study takes at most {MOST_POINTS:,}. "
+            "Use fewer, or split the study."
+        )
+
+
+def cell(value: Any) -> Any:
+    """A parameter's value as `column` takes it."""
+    if hasattr(value, "unit_items") and not np.ndim(value.magnitude):
+        return float(value.magnitude), format_unit(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return str(to_plain(value, strict=False)) if isinstance(value, Mapping) else repr(value)
+
+
+def _path(path: object) -> str:
+    if not isinstance(path, str):
+        raise InputError('is not a path. Write it like "dispersal.adult.sigma".', value=path)
+    split_path(path)
+    return path
+
+
+def _read(value: Any) -> Any:
+    """Text with a unit is read once here, and not again at every point."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if not isinstance(value, str):
+        return value
+    try:
+        quantity = as_quantity(value)
+    except InputError:
+        return value
+    return quantity if format_unit(quantity) else quantity.magnitude
+
+
+def _from_text(text: str) -> list[Any]:
+    if text.startswith("["):
+        try:
+            return values_from(tomllib.loads(f"values = {text}")["values"], "")
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"is not a TOML list: {error}.", value=text) from None
+    if match := _RANGE.fullmatch(text):
+        return _range(text, *match.groups())
+    words = [word.strip() for word in text.split(";" if ";" in text else ",")]
+    if not all(words) or re.search(r"\d[^,;]*(:|\.\.)\s*-?\d", text):
+        raise InputError(f"is neither a range nor a list. {_HOW}", value=text)
+    return [word_value(word) for word in words]
+
+
+def word_value(word: str) -> Any:
+    """One value as it is typed: TOML if it can be, else a quantity, else text."""
+    try:
+        return _read(tomllib.loads(f"value = {word}")["value"])
+    except tomllib.TOMLDecodeError:
+        return _read(word)
+
+
+def _range(
+    text: str, first: str, last: str, by: str | None, count: str | None, log: str | None
+) -> list[Any]:
+    start = as_quantity(first)
+    low, high = start.magnitude, _like(last, start, text)
+    if by:
+        step = _like(by, start, text)
+        if step == 0 or (high - low) / step < 0:
+            raise InputError("never reaches its end. Change the step.", value=text)
+        check_count((high - low) / step)
+        sizes = low + step * np.arange(math.floor((high - low) / step + 1e-9) + 1)
+    elif not (count and count.isdecimal() and int(count) > 1):
+        raise InputError(f"needs a step, or a count of 2 or more. {_HOW}", value=text)
+    elif log and not (low > 0 and high > 0):
+        raise InputError("is logarithmic, so both of its ends must be positive.", value=text)
+    else:
+        check_count(int(count))
+        sizes = (np.geomspace if log else np.linspace)(low, high, int(count))
+    if not log:  # 0.1 + 0.2 should be 0.3, in the table and at the limit of a parameter's range
+        digits = 14 - math.ceil(math.log10(max(abs(low), abs(high)) or 1))
+        sizes = np.array([round(size, digits) + 0.0 for size in sizes.tolist()])
+    numbers = [float(f"{size:.14g}") for size in sizes]
+    unit = format_unit(start)
+    return [as_quantity(number, unit) for number in numbers] if unit else numbers
+
+
+def _like(word: str, start: Quantity, text: str) -> float:
+    value = as_quantity(word)
+    if not value.is_compatible_with(start):
+        problem = f'mixes "{format_quantity(start)}" and "{word}". Give each number its unit.'
+        raise InputError(problem, value=text)
+    return float(value.m_as(start.units))

@@ -1,0 +1,153 @@
+"""Solving many variants of one model: what sweeps, ensembles and uncertainty runs share."""
+
+import enum
+import math
+import warnings
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from typing import Any, NamedTuple, TypeVar
+
+import attrs
+import numpy as np
+
+from popdyn.errors import PopdynError, PopdynWarning
+from popdyn.model import solve_all
+from popdyn.progress import reporting, track
+from popdyn.result import Result
+from popdyn.solver import Solver
+from popdyn.studies._workers import Lost, spread
+from popdyn.units import format_unit
+
+_R = TypeVar("_R", bound=Result)
+_LARGEST_BATCH = 500
+_UNITS: dict[object, str] = {}
+
+
+class Record(NamedTuple):
+    """What is kept of one variant. It is plain data: a quantity is a magnitude and a unit."""
+
+    point: int
+    values: Mapping[str, Any]
+    warnings: Sequence[str] = ()
+    error: str = ""
+
+
+@attrs.frozen
+class Job:
+    """How a study turns a point into a model, and a result into a record.
+
+    A subclass travels to the workers, so it holds only what can be pickled.
+    """
+
+    model: Any
+
+    def changes(self, point: Any) -> Mapping[str, Any]:
+        """What differs from the model at a point, by path."""
+        changes: Mapping[str, Any] = point
+        return changes
+
+    def inputs(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Those of the changes that the record keeps, even if the point fails."""
+        return {}
+
+    def outputs(self, result: Result) -> Mapping[str, Any]:
+        """What the record keeps of a result."""
+        return result.scalars()
+
+    def batch_size(self, count: int) -> int:
+        """How many of `count` points are solved at once.
+
+        It never depends on the workers or the clock, so neither can round-off.
+        """
+        if type(self.model.solver).solve_many is Solver.solve_many:
+            return 1
+        return min(math.ceil(count / 16), _LARGEST_BATCH)
+
+    def __call__(self, chunk: Sequence[tuple[int, Any]]) -> list[Record]:
+        """Solve some numbered points. Whatever goes wrong with one stays in its record."""
+        records, models, made = [], [], []
+        with reporting(None):
+            for index, point in chunk:
+                inputs: Mapping[str, Any] = {}
+                try:
+                    changes = self.changes(point)
+                    inputs = self.inputs(changes)
+                    models.append(self.model.replace(changes))
+                    made.append((index, inputs))
+                except Exception as error:
+                    records.append(Record(index, _plain(inputs), error=describe(error)))
+            for (index, inputs), result in zip(made, _solved(models), strict=True):
+                if isinstance(result, str):
+                    records.append(Record(index, _plain(inputs), error=result))
+                else:
+                    values = _plain({**inputs, **self.outputs(result)})
+                    records.append(Record(index, values, result.warnings))
+        return records
+
+
+def run(
+    job: Job,
+    points: Sequence[Any],
+    keep: Callable[[list[Record]], None],
+    *,
+    label: str,
+    executor: Executor | None,
+    jobs: int,
+    done: Container[int] = (),
+) -> None:
+    """Solve the points that are not `done`, and hand their records to `keep` as they come."""
+    count, size = len(points), job.batch_size(len(points))
+    blocks = (range(first, min(first + size, count)) for first in range(0, count, size))
+    wanted = [indices for block in blocks if (indices := [i for i in block if i not in done])]
+    chunks = ([(index, points[index]) for index in indices] for indices in wanted)
+    with closing(spread(job, chunks, executor, jobs)) as answers:
+        for answer in track(answers, len(wanted), label):
+            if isinstance(answer, Lost):
+                answer = [Record(answer.item[0], {}, error=answer.reason)]
+            keep(answer)
+
+
+def announced(result: _R, warn: bool) -> _R:
+    """A study's result, once its warnings are raised in the study's caller."""
+    for note in result.warnings if warn else ():
+        warnings.warn(note, PopdynWarning, stacklevel=3)
+    return result
+
+
+def describe(error: Exception) -> str:
+    """An error as text. One that popdyn did not raise on purpose also gives its type."""
+    return str(error) if isinstance(error, PopdynError) else f"{type(error).__name__}: {error}"
+
+
+def _solved(models: Sequence[Any]) -> Iterable[Result | str]:
+    """Each model's result or error. A batch that fails is halved until the cause stands alone."""
+    try:
+        return solve_all(models) if models else []
+    except Exception as error:
+        if len(models) == 1:
+            return [describe(error)]
+    half = len(models) // 2
+    return [*_solved(models[:half]), *_solved(models[half:])]
+
+
+def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
+    plain = dict(values)
+    for name, value in values.items():
+        if value is None or type(value) is float:
+            continue
+        if isinstance(value, enum.Enum):
+            plain[name] = value.value
+        elif isinstance(value, np.generic):
+            plain[name] = value.item()
+        elif hasattr(value, "unit_items"):
+            size = value.magnitude
+            plain[name] = (size if isinstance(size, np.ndarray) else float(size), _unit(value))
+    return plain
+
+
+def _unit(value: Any) -> str:
+    powers = tuple(value.unit_items())
+    if powers not in _UNITS:
+        _UNITS[powers] = format_unit(value)
+    return _UNITS[powers]

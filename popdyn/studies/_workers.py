@@ -1,0 +1,211 @@
+"""Doing chunks of work here, in local processes, or on any executor."""
+
+import importlib.util
+import multiprocessing
+import numbers
+import os
+import pickle
+import queue
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from typing import Any, NamedTuple, TypeAlias
+
+from popdyn import registry
+from popdyn.errors import InputError, PopdynError, UnsupportedError
+
+Chunk: TypeAlias = list[Any]
+Work: TypeAlias = Callable[[Chunk], Any]
+
+_IN_FLIGHT = 512  # an executor does not tell its size, and every waiting task holds the model
+
+
+class Lost(NamedTuple):
+    """An item that took its worker down even when it ran alone."""
+
+    item: Any
+    reason: str
+
+
+class UnreadableError(Exception):
+    """A worker could not rebuild its task."""
+
+
+def check_workers(executor: object, jobs: object) -> None:
+    """Raise an `InputError` unless the two name one place to run."""
+    if isinstance(jobs, bool) or not isinstance(jobs, numbers.Integral) or int(jobs) < 1:
+        raise InputError("must be a number of processes, 1 or more.", path="jobs", value=jobs)
+    if executor is None:
+        return
+    if not isinstance(executor, Executor) and not hasattr(executor, "get_executor"):
+        problem = "is not a concurrent.futures.Executor. For local processes, pass jobs instead."
+        raise InputError(problem, path="executor", value=executor)
+    if jobs != 1:
+        raise InputError("and executor are both given. Keep one of them.", path="jobs", value=jobs)
+
+
+def spread(
+    work: Work, chunks: Iterable[Chunk], executor: Executor | None, jobs: int
+) -> Generator[Any, None, None]:
+    """Yield `work(chunk)` for each chunk, in any order, or `Lost` for an item that is fatal."""
+    if executor is None and jobs == 1:
+        yield from map(work, chunks)
+        return
+    if executor is not None and hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor()
+    farm = _Farm(work, executor, jobs)
+    try:
+        yield from farm.answers(chunks)
+    finally:
+        farm.close()
+
+
+class _Farm:
+    """An executor with the tasks that it owes. Without one, it keeps a pool of its own."""
+
+    def __init__(self, work: Work, executor: Executor | None, jobs: int) -> None:
+        self.work, self.executor, self.jobs = work, executor, jobs
+        self.own = executor is None
+        self.by_value = False
+        self.running: dict[Future[Any], tuple[Chunk, bool]] = {}
+        self.finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+
+    def answers(self, chunks: Iterable[Chunk]) -> Iterator[Any]:
+        suspects: list[tuple[Chunk, Exception]] = []
+        yield from self._attempt(iter(chunks), suspects)
+        # A dying worker takes innocent chunks with it, so each gets a try with nothing beside it.
+        while suspects:
+            chunk, again = suspects.pop()[0], suspects[:0]
+            yield from self._attempt(iter([chunk]), again)
+            for _, error in again:
+                if half := len(chunk) // 2:
+                    suspects += [(chunk[:half], error), (chunk[half:], error)]
+                else:
+                    yield Lost(chunk[0], f"The worker was lost ({type(error).__name__}).")
+
+    def close(self) -> None:
+        for future in self.running:
+            future.cancel()
+        if self.own and self.executor:
+            if self.running:  # after an interrupt, no one waits for a long simulation to end
+                for process in list(getattr(self.executor, "_processes", {}).values()):
+                    process.terminate()
+            self.executor.shutdown(cancel_futures=True)
+            self.executor = None
+
+    def _attempt(
+        self, chunks: Iterator[Chunk], lost: list[tuple[Chunk, Exception]]
+    ) -> Iterator[Any]:
+        window, broken = 2 * self.jobs if self.own else _IN_FLIGHT, False
+        while True:
+            if broken and not self.running:
+                self.close()
+                broken = False
+            while not broken and len(self.running) < window and (chunk := next(chunks, None)):
+                self._submit(chunk)
+            if not self.running:
+                return
+            future = self.finished.get()
+            chunk, by_value = self.running.pop(future)
+            try:
+                answer = future.result()
+            except UnreadableError as error:
+                if not by_value and _has_cloudpickle():
+                    self.by_value = True
+                    self._submit(chunk)
+                    continue
+                raise _unsendable(error) from None
+            except Exception as error:
+                if not self.own and isinstance(error, BrokenExecutor | CancelledError):
+                    raise _stopped(error) from error
+                broken = broken or isinstance(error, BrokenExecutor)
+                lost.append((chunk, error))
+            else:
+                yield answer
+
+    def _submit(self, chunk: Chunk) -> None:
+        parcel = self._parcel(chunk)
+        self.executor = self.executor or _pool(self.jobs)
+        try:
+            future = self.executor.submit(_open, parcel)
+        except Exception as error:
+            if not (self.own and isinstance(error, BrokenExecutor)):
+                raise _stopped(error) from error
+            future = Future()
+            future.set_exception(error)
+        self.running[future] = chunk, self.by_value
+        future.add_done_callback(self.finished.put)
+
+    def _parcel(self, chunk: Chunk) -> bytes:
+        """The task as bytes, so that a worker that cannot read it says so and lives on."""
+        dumps = importlib.import_module("cloudpickle").dumps if self.by_value else pickle.dumps
+        try:
+            parcel: bytes = dumps(([], self.work, chunk))
+            # Seasons and points may hold a component by its name alone.
+            named = [
+                (entry.name, entry.component)
+                for entry in registry.entries()
+                if entry.package == registry._AT_RUN_TIME and entry.name.encode() in parcel
+            ]
+            return dumps((named, self.work, chunk)) if named else parcel
+        except Exception as error:
+            if self.by_value or not _has_cloudpickle():
+                raise _unsendable(error) from error
+        self.by_value = True
+        return self._parcel(chunk)
+
+
+def _open(parcel: bytes) -> Any:
+    try:
+        named, work, chunk = pickle.loads(parcel)
+        for name, component in named:
+            registry.register(name, component)
+    except Exception as error:
+        raise UnreadableError(f"{type(error).__name__}: {error}") from None
+    return work(chunk)
+
+
+def _pool(jobs: int) -> Executor:
+    from concurrent.futures import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(jobs, initializer=_follow_parent)
+    try:
+        pool.submit(int).result()
+    except BrokenExecutor:
+        pool.shutdown()
+        raise PopdynError(
+            "The worker processes could not start. In a script, put the study under "
+            'if __name__ == "__main__":'
+        ) from None
+    return pool
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it: a pool's workers outlive one that is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _has_cloudpickle() -> bool:
+    return importlib.util.find_spec("cloudpickle") is not None
+
+
+def _unsendable(error: Exception) -> UnsupportedError:
+    return UnsupportedError(
+        f"The model cannot be sent to the workers ({error}). Define its classes in a module or "
+        "a plugin that is installed on every worker, or run without workers."
+    )
+
+
+def _stopped(error: Exception) -> PopdynError:
+    return PopdynError(
+        f"The executor stopped working ({type(error).__name__}: {error}). Start another and "
+        "run the study again. A sweep that keeps a journal carries on where it was."
+    )
