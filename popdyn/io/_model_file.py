@@ -4,10 +4,11 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import attrs
 
+from popdyn.continuous import ContinuousModel
 from popdyn.errors import InputError, located
 from popdyn.io._atomic import written_whole
 from popdyn.io._text import check_format, read_text
@@ -16,9 +17,24 @@ from popdyn.parameters import Component, from_plain, relative_to, to_plain
 
 FORMAT = 1
 
+_M = TypeVar("_M", bound=Component)
 
-def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model file. Files that it names are relative to it."""
+
+# `Model | Any` gives editors the methods of a Model, without claiming that it always is one.
+@overload
+def load(path: str | os.PathLike[str]) -> Model | Any: ...
+@overload
+def load(path: str | os.PathLike[str], expect: type[_M]) -> _M: ...
+def load(path: str | os.PathLike[str], expect: type[Component] = Component) -> Any:
+    """Read a model file. Files that it names are relative to it.
+
+    Parameters
+    ----------
+    path
+        The file. It holds a `Model`, or with a top-level ``type``, a `ContinuousModel`.
+    expect
+        The class that the model must be of, which type checkers then know.
+    """
     path = Path(path)
     with located(source=path):
         try:
@@ -26,14 +42,26 @@ def load(path: str | os.PathLike[str]) -> Model:
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             hint = 'A value with a unit goes in quotes, like "30 m", and decimals take a point.'
             raise InputError(f"is not valid TOML: {error}. {hint}") from None
-        return model_from(table, path.parent)
+        model = model_from(table, path.parent)
+        if not isinstance(model, expect):
+            raise InputError(f"holds a {type(model).__name__}, and a {expect.__name__} is needed.")
+        return model
 
 
-def model_from(table: Mapping[str, Any], folder: Path) -> Model:
+def model_from(table: Mapping[str, Any], folder: Path) -> Model | Any:
     """The model that a file's table describes."""
     check_format(table, FORMAT)
+    fields = {key: value for key, value in table.items() if key != "format"}
+    if "type" in fields and "demography" in fields:
+        raise InputError(
+            "stands at the top of the file, where it names a model in continuous time, which has "
+            "no [demography]. Move it under the table that it belongs to, or remove it.",
+            path="type",
+            value=fields["type"],
+        )
+    base: type[Any] = ContinuousModel if "type" in fields else Model
     with relative_to(folder):
-        return from_plain(Model, {key: value for key, value in table.items() if key != "format"})
+        return from_plain(base, fields)
 
 
 def model_table(model: Component, folder: Path, *, strict: bool = True) -> dict[str, Any]:

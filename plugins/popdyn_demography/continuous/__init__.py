@@ -1,5 +1,12 @@
-"""Models in continuous time."""
+"""Growth without space, in continuous time."""
 
-__all__: list[str] = []
+from popdyn_demography.continuous.curve import GrowthCurve
+from popdyn_demography.continuous.equations import GompertzGrowth, LogisticGrowth, MalthusGrowth
 
-COMPONENTS: list[tuple[str, type]] = []
+__all__ = ["GompertzGrowth", "GrowthCurve", "LogisticGrowth", "MalthusGrowth"]
+
+COMPONENTS: list[tuple[str, type]] = [
+    ("malthus", MalthusGrowth),
+    ("logistic", LogisticGrowth),
+    ("gompertz", GompertzGrowth),
+]

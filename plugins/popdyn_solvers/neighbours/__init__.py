@@ -1,5 +1,13 @@
-"""Patches and continuous time."""
+"""The neighbours of the integrodifference equation: patches, and fronts in continuous time."""
 
-__all__: list[str] = []
+from popdyn_solvers.neighbours.fisher import DiffusionApproximation, FisherKPP
+from popdyn_solvers.neighbours.kendall import Kendall
+from popdyn_solvers.neighbours.wave_result import ContinuousFront
 
-COMPONENTS: list[tuple[str, type]] = []
+__all__ = ["ContinuousFront", "DiffusionApproximation", "FisherKPP", "Kendall"]
+
+COMPONENTS: list[tuple[str, type]] = [
+    ("diffusion", DiffusionApproximation),
+    ("fisher-kpp", FisherKPP),
+    ("kendall", Kendall),
+]

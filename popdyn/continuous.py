@@ -1,0 +1,72 @@
+"""The contract of a model in continuous time."""
+
+import warnings
+from abc import abstractmethod
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import attrs
+
+from popdyn import registry
+from popdyn.errors import PopdynWarning, UnsupportedError
+from popdyn.parameters import Component, _paths, frozen
+from popdyn.result import Result
+from popdyn.solver import Solver
+
+__all__ = ["ContinuousModel"]
+
+R_co = TypeVar("R_co", bound=Result, covariant=True)
+
+
+@frozen
+class ContinuousModel(Component, Generic[R_co]):
+    """A differential equation with its parameters, which stands where a `Model` would.
+
+    It has no step, stages or schedule, so it takes no `Solver`: a subclass declares its fields and
+    defines `compute`. Once registered, its name is the top-level ``type`` of a model file.
+
+    Examples
+    --------
+    >>> from popdyn_solvers import FisherKPP
+    >>> model = FisherKPP(rate="1 / year", diffusion="25 km^2 / year", simulate=False)
+    >>> print(f"{model.solve().speed:.1f}")
+    10.0 kilometer / year
+    """
+
+    kind: ClassVar[str] = "continuous model"
+
+    @abstractmethod
+    def compute(self) -> R_co:
+        """Solve the equation, listing whatever limits the answer in the result's ``warnings``.
+
+        Users call `solve`, which also attaches the model and raises the warnings.
+        """
+
+    def solve(self, solver: Solver[Any] | str | None = None, *, warn: bool = True) -> R_co:
+        """Solve the equation. As with `using`, naming a solver is an error.
+
+        The result's warnings are also raised as `PopdynWarning`, unless `warn` is false.
+        """
+        result = self.using(solver).compute()
+        notes = tuple(dict.fromkeys([*result.warnings, *self.all_cautions()]))
+        for note in notes if warn else ():
+            warnings.warn(note, PopdynWarning, stacklevel=2)
+        return attrs.evolve(result, model=self, warnings=notes)
+
+    def using(self, solver: Solver[Any] | str | None = None) -> Self:
+        """The model itself, or an `UnsupportedError` if a solver is named."""
+        if solver is not None:
+            name = solver if isinstance(solver, str) else _name(type(solver))
+            raise UnsupportedError(
+                f'"{_name(type(self))}" is a model in continuous time, and solves itself. Solvers '
+                f'are for models with a time step. Leave out the solver "{name}".'
+            )
+        return self
+
+    def all_cautions(self) -> list[str]:
+        """The `cautions` of the model and of every component in it."""
+        parts = _paths.components(self)
+        return [note for part in parts if isinstance(part, Component) for note in part.cautions()]
+
+
+def _name(cls: type) -> str:
+    return registry.name_of(cls) or cls.__name__
