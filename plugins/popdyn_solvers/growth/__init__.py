@@ -1,5 +1,8 @@
 """Growth without space."""
 
-__all__: list[str] = []
+from popdyn_solvers.growth.equilibria import Equilibrium
+from popdyn_solvers.growth.projection import Projection, Trajectory
 
-COMPONENTS: list[tuple[str, type]] = []
+__all__ = ["Equilibrium", "Projection", "Trajectory"]
+
+COMPONENTS: list[tuple[str, type]] = [("projection", Projection)]
