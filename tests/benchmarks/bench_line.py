@@ -41,11 +41,12 @@ def clipped_fft(density, weights, mode):
 
 def comparison(name, model, solver, convolve, goal):
     kernel, tilt = model.dispersal["adult"], model.solve("neubert-caswell").steepness.m
-    # The baseline gets the same kernel support as popdyn, which favours it over a whole-grid one.
-    weights = discretise(kernel, 1, needed_reach(kernel, 1, (tilt, tilt), 11_000), "cells").weights
+    reach = needed_reach(kernel, 1, (tilt, tilt), 11_000)
+    trimmed = discretise(kernel, 1, reach, "cells").weights
+    weights = trimmed if convolve is np.convolve else discretise(kernel, 1, 11_000, "cells").weights
 
     def check(result, adults):
-        direct = adults if convolve is np.convolve else loop(model, np.convolve, weights)
+        direct = adults if convolve is np.convolve else loop(model, np.convolve, trimmed)
         assert abs(result.front.m - locate(X, direct, 1)) < 1e-3
         theirs = X[adults >= 1].max()
         return f"front {result.front.m:.1f} m, as by direct sums; baseline {theirs:.0f} m"

@@ -15,14 +15,15 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
-def best(function, repeats):
-    """The shortest of several runs, and the answer."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        answer = function()
-        times.append(time.perf_counter() - start)
-    return min(times), answer
+def race(case):
+    """The shortest time and the answer of each side. They take turns, to share any noise."""
+    times, answers = ([], []), [None, None]
+    for _ in range(case.repeats):
+        for side, function in enumerate((case.baseline, case.product)):
+            start = time.perf_counter()
+            answers[side] = function()
+            times[side].append(time.perf_counter() - start)
+    return *map(min, times), *answers
 
 
 def main(word=""):
@@ -36,8 +37,7 @@ def main(word=""):
     print("| Work | Baseline | popdyn | Ratio | Goal | Met | Check |\n" + "|---" * 7 + "|")
     for path in sorted(Path(__file__).parent.glob(f"bench_*{word}*.py")):
         for case in importlib.import_module(path.stem).cases():
-            baseline, expected = best(case.baseline, case.repeats)
-            product, answer = best(case.product, case.repeats)
+            baseline, product, expected, answer = race(case)
             ratio = baseline / product
             print(
                 f"| {case.name} | {baseline:.3g} s | {product:.3g} s | {ratio:.3g} | "

@@ -4,9 +4,9 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
-from popdyn import FloatArray, frozen
+from popdyn import frozen
+from popdyn.arrays import BoolArray, FloatArray
 from popdyn_solvers.simulation.planning import Plan
 from popdyn_solvers.simulation.simulator import Simulator
 from popdyn_solvers.simulation.stencil import Convolution, Stencil
@@ -39,40 +39,52 @@ class _Blocks:
         self._count = math.ceil((len(weights) - 1) / size) + 1
         self._lead = (self._count - 1) * size - (len(weights) - 1)
         parts = np.pad(weights, (self._lead, size - 1)).reshape(-1, size)
-        self._spectra = [
-            (index, fft.rfft(part, 2 * size)) for index, part in enumerate(parts) if part.any()
+        self._parts = [
+            (index, np.fft.rfft(part, 2 * size))
+            for index, part in enumerate(parts[::-1])
+            if part.any()
         ]
+        # Fresh arrays of this size would cost as much in page faults as the transforms do.
+        wanted = math.ceil(cells / size) + 1
+        self._line = np.zeros((wanted + self._count - 1) * size)
+        self._blocks = np.zeros((wanted + self._count - 1, 2 * size))
+        self._inputs = np.zeros((len(self._blocks), size + 1), dtype=complex)
+        self._total, self._term = np.zeros((2, wanted, size + 1), dtype=complex)
+        self._sums = np.zeros((wanted, 2 * size))
 
     def __call__(self, padded: FloatArray) -> FloatArray:
-        return np.array([self._row(row) for row in padded])
+        size, sums, line = self._size, self._sums, self._line
+        result = np.empty((len(padded), len(sums) - 1, size))
+        for row, moved in zip(padded, result, strict=True):
+            line[size : size + len(row)] = row[: len(line) - size]
+            self._blocks[:, :size] = line.reshape(-1, size)
+            self._convolve_blocks()
+            np.add(sums[1:, :size], sums[:-1, size:], out=moved)
+            peaks = sums.max(axis=1)
+            floor = _TRUSTED * np.maximum(peaks[1:], peaks[:-1])
+            self._repair(moved.ravel(), (moved < floor[:, None]).ravel()[: self._cells], row)
+        return result.reshape(len(padded), -1)[:, : self._cells]
 
-    def _row(self, padded: FloatArray) -> FloatArray:
-        size, wanted = self._size, math.ceil(self._cells / self._size) + 1
-        blocks = np.zeros((wanted + self._count - 1, size))
-        blocks.ravel()[size : size + len(padded)] = padded[: blocks.size - size]
-        occupied = np.flatnonzero(blocks.any(axis=1))
-        if not len(occupied):
-            return np.zeros(self._cells)
-        low, high = occupied[0], occupied[-1] + 1
-        spectra = fft.rfft(blocks[low:high], 2 * size)
-        total = np.zeros((wanted, size + 1), dtype=complex)
-        for index, spectrum in self._spectra:
-            shift = self._count - 1 - index  # output block m takes input block m + shift
-            first, last = max(low - shift, 0), min(high - shift, wanted)
+    def _convolve_blocks(self) -> None:
+        """Fill row m of the sums with what block m + q sends through part q, over all q."""
+        masses = self._line.reshape(-1, self._size) @ np.ones(self._size)
+        occupied = np.flatnonzero(masses).tolist() or [0]
+        low, high, wanted = occupied[0], occupied[-1] + 1, len(self._sums)
+        start, stop = max(low - self._count + 1, 0), min(high, wanted)
+        np.fft.rfft(self._blocks[low:high], out=self._inputs[low:high])
+        self._total[start:stop] = self._sums[:start] = self._sums[stop:] = 0
+        for part, spectrum in self._parts:
+            first, last = max(low - part, 0), min(high - part, wanted)
             if first < last:
-                total[first:last] += spectra[first + shift - low : last + shift - low] * spectrum
-        sums = fft.irfft(total, 2 * size)
-        result = sums[1:, :size] + sums[:-1, size:]
-        peaks = sums.max(axis=1)
-        floor = _TRUSTED * np.maximum(peaks[1:], peaks[:-1])
-        return self._repaired(result.ravel(), (result < floor[:, None]).ravel(), padded)
+                sent = self._inputs[first + part : last + part]
+                self._total[first:last] += np.multiply(sent, spectrum, out=self._term[first:last])
+        np.fft.irfft(self._total[start:stop], out=self._sums[start:stop])
 
-    def _repaired(self, result: FloatArray, doubtful: np.ndarray, padded: FloatArray) -> FloatArray:
-        if doubtful[: self._cells].any():
+    def _repair(self, moved: FloatArray, doubtful: BoolArray, padded: FloatArray) -> None:
+        if doubtful.any():
             run = self._direct.run
-            runs = np.flatnonzero(doubtful.reshape(-1, run)[: math.ceil(self._cells / run)].any(1))
-            result.reshape(-1, run)[runs] = self._direct.runs(padded, runs * run)
-        return result[: self._cells]
+            runs = np.unique(np.flatnonzero(doubtful) // run)
+            moved.reshape(-1, run)[runs] = self._direct.runs(padded, runs * run)
 
     @cached_property
     def _direct(self) -> DirectSum:
@@ -86,4 +98,5 @@ def _block_size(weights: FloatArray) -> int:
     half = max(seen[-1] - peak, peak - seen[0]) // 2
     # Beyond a few times √n, the transforms cost more than the longer blocks save.
     half = min(half, max(16 * math.isqrt(len(weights)), 256))
-    return 32 * fft.prev_fast_len(max(int(half) // 32, 1), real=True)
+    quick = [32 * odd << shift for odd in (1, 3, 5) for shift in range(20)]
+    return max((size for size in quick if size <= half), default=32)

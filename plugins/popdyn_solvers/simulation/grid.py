@@ -92,12 +92,13 @@ class Mover:
         if grid.boundary == "renormalised":
             held = self._moved(np.ones((1, len(grid.x))))[0]
             self._scale = np.divide(1, held, out=np.zeros_like(held), where=held > 0)
-        self._leaving = self._escapes() * grid.widths if grid.boundary == "absorbing" else None
+        leaving = self._escapes() * grid.widths * (grid.boundary == "absorbing")
+        self._leaving = np.trim_zeros(leaving, "f")
 
     def __call__(self, densities: FloatArray) -> FloatArray:
-        """Where rows of densities land. The result is valid until the next call."""
-        if self._leaving is not None:
-            self.lost += float((densities @ self._leaving).sum())
+        """Where rows of densities land, as a new array."""
+        if len(self._leaving):
+            self.lost += sum((densities[:, -len(self._leaving) :] @ self._leaving).tolist())
         moved = self._moved(densities)
         return moved if self._scale is None else moved * self._scale
 

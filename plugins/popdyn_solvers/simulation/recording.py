@@ -44,7 +44,7 @@ class Record:
         self.left[step] = (
             -right if grid.mirrored else locate(grid.x[::-1], watched[::-1], plan.threshold)
         )
-        self.population[step], self.lost[step] = (n @ self._widths).sum(), lost
+        self.population[step], self.lost[step] = sum((n @ self._widths).tolist()), lost
         if step in self._wanted:
             self.snapshots[step] = grid.whole(n)
         if step in self._drawn:

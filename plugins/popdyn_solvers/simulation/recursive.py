@@ -10,7 +10,7 @@ from popdyn_solvers.simulation.planning import Plan
 from popdyn_solvers.simulation.simulator import Simulator
 from popdyn_solvers.simulation.stencil import Convolution, Stencil
 
-_RUN = 16
+_RUN = 32
 
 
 @frozen
@@ -61,9 +61,10 @@ class _Recursion:
         self._within = toeplitz(
             np.r_[centre, (tails * ~right).sum(axis=0)], np.r_[centre, (tails * right).sum(axis=0)]
         )
-        self._collect = np.where(right, powers[:, ::-1], powers).T.copy()
+        self._collect = np.where(right, powers[:, ::-1], powers)
         self._spread = firsts[:, None] * np.where(right, powers, powers[:, ::-1])
         self._outside = ratios[:, None] ** np.arange(stencil.reach + _RUN)
+        self._bands: dict[tuple[int, int], FloatArray] = {}
 
     def __call__(self, padded: FloatArray) -> FloatArray:
         rows, reach = len(padded), self._reach
@@ -73,18 +74,27 @@ class _Recursion:
         if end > padded.shape[1]:
             padded = np.pad(padded, ((0, 0), (0, _RUN)))
         runs = padded[:, reach:end].reshape(rows, count, _RUN)
-        sums = runs @ self._collect
-        carried = np.empty((rows, len(self._jumps), count))
+        # Each recursion runs forwards in `carried`: first what lies outside, then each run's sum.
+        carried = np.empty((len(self._jumps), rows, count))
         for term, rightward in enumerate(self._rightward):
-            order = 1 if rightward else -1
             before = padded[:, reach - 1 :: -1] if rightward else padded[:, end:]
-            inputs = np.empty((rows, count))
-            inputs[:, 0] = before @ self._outside[term, : before.shape[1]]
-            inputs[:, 1:] = sums[:, ::order, term][:, :-1]
-            band = np.full((2, rows * count), -self._jumps[term], order="F")
-            band[1, count - 1 :: count] = 0  # nothing carries from one row to the next
-            solved = blas.dtbsv(1, band, inputs.ravel(), lower=1, diag=1, overwrite_x=1)
-            carried[:, term, ::order] = solved.reshape(rows, count)
-        result: FloatArray = runs @ self._within
-        result += carried.transpose(0, 2, 1) @ self._spread
+            sums = runs @ self._collect[term]
+            carried[term, :, 0] = before @ self._outside[term, : before.shape[1]]
+            carried[term, :, 1:] = sums[:, :-1] if rightward else sums[:, :0:-1]
+        blas.dtbsv(1, self._band(rows, count), carried.ravel(), lower=1, diag=1, overwrite_x=1)
+        for term, rightward in enumerate(self._rightward):
+            if not rightward:
+                carried[term] = carried[term, :, ::-1]
+        result: FloatArray = (runs @ self._within).reshape(-1, _RUN)
+        carries = carried.reshape(len(carried), -1)
+        blas.dgemm(1, self._spread.T, carries.T, 1, result.T, trans_b=1, overwrite_c=1)
         return result.reshape(rows, -1)[:, :cells]
+
+    def _band(self, rows: int, count: int) -> FloatArray:
+        """All the recursions as one bidiagonal system."""
+        if (rows, count) not in self._bands:
+            band = np.ones((2, len(self._jumps) * rows * count), order="F")
+            band[1] = -np.repeat(self._jumps, rows * count)
+            band[1, count - 1 :: count] = 0  # nothing carries from one row to the next
+            self._bands[rows, count] = band
+        return self._bands[rows, count]

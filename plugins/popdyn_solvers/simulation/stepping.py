@@ -5,6 +5,7 @@ from functools import cache
 from typing import TypeAlias
 
 import numpy as np
+from scipy.linalg import blas
 
 from popdyn import Demography, InputError, Kernel, Model
 from popdyn.arrays import BoolArray, FloatArray, IntArray
@@ -27,21 +28,29 @@ def evolve(
     mover = cache(mover)
     rule = _CrowdingFirst if model.crowding == "before-dispersal" else _DispersalFirst
     steps = {index: rule(model.phases[index], mover) for index in np.unique(sequence)}
+    # Between two checks, densities cannot climb from the saturation to an overflow.
+    bounds = np.array([phase.demography.rate_bounds for phase in model.phases])
+    interval = 8 if bounds.min() >= 0 and bounds.sum(axis=(2, 3)).max() < 1e12 else 1
     yield n
-    for index in track(sequence, len(sequence), "Simulating"):
+    for count, index in enumerate(track(sequence.tolist(), len(sequence), "Simulating"), start=1):
         demography = model.phases[index].demography
         n = demography.limit(steps[index](n))
-        low, high = n.min(), n.max()
-        if not 0 <= low <= high < np.inf:
-            raise InputError(
-                f"{type(demography).__name__} or its fecundity law gave a negative or undefined "
-                "rate during the run. Check its formulas at high and at zero density."
-            )
-        if low < _VANISHING:
-            n[n < _VANISHING] = 0
-        if high > SATURATION:
-            np.minimum(n, SATURATION, out=n)
+        if count % interval == 0 or count == len(sequence):
+            _keep_in_range(n, demography)
         yield n
+
+
+def _keep_in_range(n: FloatArray, demography: Demography) -> None:
+    low, high = n.min(), n.max()
+    if not 0 <= low <= high < np.inf:
+        raise InputError(
+            f"{type(demography).__name__} or its fecundity law gave a negative or undefined "
+            "rate during the run. Check its formulas at high and at zero density."
+        )
+    if low < _VANISHING:
+        n[n < _VANISHING] = 0
+    if high > SATURATION:
+        np.minimum(n, SATURATION, out=n)
 
 
 def moves(kernel: Kernel | None) -> bool:
@@ -57,19 +66,28 @@ class _Flow:
         self.mask = mask & np.any(np.array(demography.rate_bounds) != 0, axis=0)
         self.targets = np.flatnonzero(self.mask.any(axis=(0, 2)))
         self.sources = np.flatnonzero(self.mask.any(axis=(0, 1)))
-        self._born = np.flatnonzero(self.mask[1].any(axis=1)[self.targets])
+        self._entries = [np.argwhere(self.mask[::-1, row]).tolist() for row in self.targets]
+        self._dense = self.mask.sum() > 4 * len(self.targets)
 
     def __call__(self, factors: _Factors, n: FloatArray) -> FloatArray:
         """What reaches each of `targets` from the densities `n`."""
         survival, reproduction, crowding = factors
-        if np.ndim(crowding) == 0 and survival.ndim == reproduction.ndim == 2:
-            matrix = survival * self.mask[0] + reproduction * self.mask[1] * crowding
-            return np.asarray(matrix[self.targets] @ n)
-        result = _times(survival, self.mask[0], self.targets, n)
-        if len(self._born):
-            births = _times(reproduction, self.mask[1], self.targets[self._born], n)
-            births *= crowding
-            _add(result, self._born, births)
+        if self._dense and survival.ndim == reproduction.ndim == 2:
+            born = (reproduction * self.mask[1])[self.targets] @ n
+            return np.asarray((survival * self.mask[0])[self.targets] @ n + born * crowding)
+        # Most life cycles have few transitions, and then one pass for each beats a matrix product.
+        result = np.empty((len(self.targets), n.shape[1]))
+        for total, target, entries in zip(result, self.targets, self._entries, strict=True):
+            for position, (survives, source) in enumerate(entries):
+                rate = (survival if survives else reproduction)[target, source]
+                if not position:
+                    np.multiply(n[source], rate, out=total)
+                    if not survives:
+                        total *= crowding
+                elif survives and not rate.ndim:
+                    blas.daxpy(n[source], total, a=rate)
+                else:
+                    total += n[source] * (rate if survives else rate * crowding)
         return result
 
 
@@ -90,11 +108,9 @@ class _CrowdingFirst:
                 self.flows.append(flow)
 
     def __call__(self, n: FloatArray) -> FloatArray:
-        factors, new = self.demography.factors(n), np.zeros_like(n)
-        for flow in self.flows:
-            leaving = flow(factors, n)
-            _add(new, flow.targets, flow.move(leaving) if flow.move else leaving)
-        return new
+        factors = self.demography.factors(n)
+        leaving = [(flow, flow(factors, n)) for flow in self.flows]
+        return _gathered(n, [(f.targets, f.move(rows) if f.move else rows) for f, rows in leaving])
 
 
 class _DispersalFirst(_CrowdingFirst):
@@ -123,18 +139,18 @@ class _DispersalFirst(_CrowdingFirst):
                 moved[flow.sources] = flow.move(n[flow.sources])
             arrivals.append(moved)
             landed += share * moved
-        factors, new = self.demography.factors(landed), np.zeros_like(n)
-        for flow, moved in zip(self.flows, arrivals, strict=True):
-            _add(new, flow.targets, flow(factors, moved))
-        return new
+        factors = self.demography.factors(landed)
+        pairs = zip(self.flows, arrivals, strict=True)
+        return _gathered(n, [(flow.targets, flow(factors, moved)) for flow, moved in pairs])
 
 
-def _times(matrix: FloatArray, mask: BoolArray, rows: IntArray, n: FloatArray) -> FloatArray:
-    if matrix.ndim == 2:
-        return (matrix * mask)[rows] @ n
-    return np.asarray(np.einsum("ijx,ij,jx->ix", matrix[rows], mask[rows], n))
-
-
-def _add(total: FloatArray, rows: IntArray, values: FloatArray) -> None:
-    for row, value in zip(rows, values, strict=True):  # unlike total[rows] +=, it copies nothing
-        total[row] += value
+def _gathered(like: FloatArray, parts: list[tuple[IntArray, FloatArray]]) -> FloatArray:
+    """The sum of parts that each fill some of the stages."""
+    if parts and len(parts[0][0]) == len(like) and parts[0][1].flags.owndata:
+        total, parts = parts[0][1], parts[1:]
+    else:
+        total = np.zeros_like(like)
+    for rows, values in parts:
+        for row, value in zip(rows, values, strict=True):  # total[rows] += would copy twice
+            total[row] += value
+    return total
