@@ -1,7 +1,8 @@
 """The invasion speed from linear theory."""
 
-from popdyn_solvers.analytic.neubert_caswell import InvasionSpeed, NeubertCaswell
+from popdyn_solvers.analytic.neubert_caswell import NeubertCaswell
+from popdyn_solvers.analytic.speeds import InvasionSpeed, StochasticSpeed
 
-__all__ = ["InvasionSpeed", "NeubertCaswell"]
+__all__ = ["InvasionSpeed", "NeubertCaswell", "StochasticSpeed"]
 
 COMPONENTS: list[tuple[str, type]] = [("neubert-caswell", NeubertCaswell)]

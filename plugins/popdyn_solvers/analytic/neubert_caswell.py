@@ -1,68 +1,22 @@
 """The asymptotic invasion speed."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from popdyn import Model, Quantity, Result, Solver, Status, UnsupportedError, frozen, outcome
+from popdyn import Model, Solver, Status, UnsupportedError, frozen
 from popdyn.arrays import BoolArray
-from popdyn.charts import Chart, Lines, Series
-from popdyn.result import Table, reported
-from popdyn.units import format_unit, magnitude
-from popdyn_solvers.analytic.linear import Linearisation, founders
+from popdyn.parameters import integer, number
+from popdyn_solvers.analytic.courses import Repeating, Sample
+from popdyn_solvers.analytic.linear import Batch, Wave, founders
+from popdyn_solvers.analytic.sampling import Estimate
+from popdyn_solvers.analytic.speeds import InvasionSpeed, StochasticSpeed
 
-
-@outcome
-class InvasionSpeed(Result):
-    """The speed that a front approaches, and the shape of its leading edge.
-
-    Attributes
-    ----------
-    status
-        What becomes of a rare population.
-    speed
-        c, the rightward speed; None when the population declines or accelerates.
-    speed_left
-        The leftward speed, which differs only if a kernel is asymmetric.
-    steepness
-        s*: ahead of the front, density falls like exp(-s*·x).
-    growth_factor
-        λ per step; under seasons, the geometric mean.
-    r
-        The intrinsic rate of increase, ln λ / Δt.
-    front_structure
-        The share of each stage at the leading edge, at the start of a cycle.
-    """
-
-    status: Status = reported("status")
-    speed: Quantity | None = reported("speed", default=None)
-    speed_left: Quantity | None = reported("leftward speed", default=None)
-    steepness: Quantity | None = reported("steepness s*", default=None)
-    growth_factor: float = reported("growth factor λ per step")
-    r: Quantity = reported("rate of increase r")
-    front_structure: Mapping[str, float] | None = reported("stages at the front", default=None)
-
-    def summary(self) -> list[tuple[str, str]]:
-        same = self.speed_left == self.speed
-        return [line for line in super().summary() if not (same and line[0] == "leftward speed")]
-
-    def tables(self) -> dict[str, Table]:
-        curve = self.curve()
-        return super().tables() | ({"curve": curve} if curve else {})
-
-    def curve(self) -> Table | None:
-        """The speed c(s) of a wave of each steepness around s*, if there is an s*."""
-        if self.steepness is None:
-            return None
-        return speed_curve(Linearisation(self.model, self.model.cycle), magnitude(self.steepness))
-
-    def charts(self) -> Sequence[Chart]:
-        curve = self.curve()
-        if curve is None or self.speed is None or self.steepness is None:
-            return ()
-        return [curve_chart(curve, self.steepness, self.speed)]
+_ENTRIES = 2**13  # of the matrices in one batch; more would spill out of the processor's cache
+_MOST_STEPS = 100_000_000
 
 
 @frozen
@@ -73,86 +27,127 @@ class NeubertCaswell(Solver[InvasionSpeed]):
     function, and ρ its dominant eigenvalue. Under seasons, H is the product over one cycle. The
     formula needs growth at low density, thin tails and no Allee effect; the result says which of
     these fails.
+
+    Under a schedule that never repeats, ln ρ is the long-run growth rate of the product of the
+    H(s). It is estimated from a sample of the sequence, and the result is a `StochasticSpeed`.
+    The options apply only then.
+
+    Parameters
+    ----------
+    tolerance
+        The sample grows until the standard error of the speed is under this share of it; where
+        there is no speed, until that of r is.
+    max_steps
+        The sample stops growing at about this length, with a warning.
+    steps
+        A fixed length for the sample, in place of the two above.
     """
 
+    tolerance: float = number(positive=True, maximum=0.5, default=0.002)
+    max_steps: int = integer(minimum=Sample.UNIT, maximum=_MOST_STEPS, default=10_000_000)
+    steps: int | None = integer(minimum=Sample.UNIT, maximum=2 * _MOST_STEPS, default=None)
+
     def solve(self, model: Model) -> InvasionSpeed:
-        if model.cycle is None:
-            raise UnsupportedError(
-                f"neubert-caswell needs a schedule that repeats, and {model.schedule!r} does not. "
-                "Simulate it with the fft solver."
+        return self.solve_many([model])[0]
+
+    def solve_many(self, models: Sequence[Model]) -> list[InvasionSpeed]:
+        results: dict[int, InvasionSpeed] = {}
+        alike = defaultdict(list)
+        for index, model in enumerate(models):
+            if model.cycle is None:
+                results[index] = self._sampled(model)
+            else:
+                alike[len(model.stages), len(model.phases), tuple(model.cycle)].append(index)
+        for (stages, phases, cycle), indices in alike.items():
+            size = max(_ENTRIES // (stages**2 * phases), 1)
+            for part in (indices[i : i + size] for i in range(0, len(indices), size)):
+                batch = Batch([models[index] for index in part], Repeating(cycle))
+                found = _fields(batch, *batch.both_waves())
+                results.update(zip(part, (InvasionSpeed(**each) for each in found), strict=True))
+        return [results[index] for index in range(len(models))]
+
+    def _sampled(self, model: Model) -> StochasticSpeed:
+        if self.steps:
+            found = Estimate(model, self.steps)
+        else:
+            found = Estimate.within(model, self.tolerance, self.max_steps)
+        (fields,) = _fields(found.batch, [found.right], [found.left])
+        fields["warnings"] += tuple(found.notes())
+        if not self.steps and found.relative_error > self.tolerance:
+            fields["warnings"] += (
+                f"After {found.sample.steps:,} steps the standard error of "
+                f"{'the speed' if found.right else 'r'} is {100 * found.relative_error:.3g}% of "
+                f"it, above the tolerance of {100 * self.tolerance:g}%. Raise solver.max_steps.",
             )
-        linear, units = Linearisation(model, model.cycle), model.units
-        notes = [*_allee_notes(linear), *_stage_notes(linear)]
+        for name, error, length in (
+            ("speed_error", found.right_error, 1),
+            ("speed_left_error", found.left_error, 1),
+            ("r_error", found.growth_error, 0),
+        ):
+            fields[name] = None if error is None else model.units.of(error, length=length, time=-1)
+        return StochasticSpeed(steps=found.sample.steps, **fields)
+
+
+def _fields(
+    batch: Batch, rights: Sequence[Wave | None], lefts: Sequence[Wave | None]
+) -> Iterator[dict[str, Any]]:
+    """The fields of each model's result."""
+    structures = _structures(batch, rights)
+    complete, log_lambdas = np.asarray(batch.reached.all(axis=0)), batch.log_lambda.tolist()
+    for row, (model, right, left) in enumerate(zip(batch.models, rights, lefts, strict=True)):
+        units, status = model.units, batch.statuses[row]
+        notes: list[str] = []
+        if any(phase.demography.has_allee_effect for phase in model.phases):
+            notes += _allee_notes(batch, row)
+        if not complete[row]:
+            notes.append(
+                f"The speed leaves out {_names(model, ~batch.reached[:, row])}, which a population "
+                f"founded by {_names(model, founders(model))} never reaches. scenario.release "
+                "sets the founders."
+            )
         found: dict[str, Any] = {}
-        if linear.status == Status.STATIONARY:
+        if status is Status.STATIONARY:
             found["speed"] = found["speed_left"] = units.speed(0.0)
-        elif linear.grows:
-            right = linear.wave(+1)
-            symmetric = all(kernel.is_symmetric for kernel in linear.kernels)
-            left = right if symmetric else linear.wave(-1)
-            found["speed_left"] = units.speed(left.speed) if left else None
-            if right and not left:
-                notes.append("The leftward front accelerates: a kernel's left tail is fat.")
-            if right:
-                found["speed"] = units.speed(right.speed)
-            if right and right.speed < 0:
-                notes.append("The speed is negative: drift carries the whole population leftward.")
-            if right and right.steepness < math.inf:
-                shares, outrun = linear.structure(right.steepness)
+        if right:
+            found["speed"] = units.speed(right.speed)
+            if right.steepness < math.inf:
                 found["steepness"] = units.of(right.steepness, length=-1)
-                found["front_structure"] = dict(zip(model.stages, shares.tolist(), strict=True))
-                if outrun:
-                    idle = _names(model, linear.reached & ~linear.counted)
-                    notes.append(f"Ahead of this front runs {idle}, which founds no population.")
-        return InvasionSpeed(
-            model=model,
-            warnings=tuple(notes),
-            status=linear.status,
-            growth_factor=math.exp(linear.log_lambda),
-            r=units.of(linear.log_lambda, time=-1),
-            **found,
-        )
+            if not left:
+                notes.append("The leftward front accelerates: a kernel's left tail is fat.")
+            if right.speed < 0:
+                notes.append("The speed is negative: drift carries the whole population leftward.")
+        if left:
+            found["speed_left"] = found["speed"] if left is right else units.speed(left.speed)
+        if row in structures:
+            shares, outrun = structures[row]
+            found["front_structure"] = dict(zip(model.stages, shares, strict=True))
+            if outrun:
+                idle = _names(model, batch.reached[:, row] & ~batch.counted[:, row])
+                notes.append(f"Ahead of this front runs {idle}, which founds no population.")
+        yield found | {
+            "model": model,
+            "warnings": tuple(notes),
+            "status": status,
+            "growth_factor": math.exp(log_lambdas[row]),
+            "r": units.of(log_lambdas[row], time=-1),
+        }
 
 
-def speed_curve(linear: Linearisation, steepness: float) -> Table:
-    """c(s) on either side of its minimum."""
-    s = np.linspace(steepness / 5, min(2.5 * steepness, linear.limit(+1)), 120)
-    speeds = np.array([linear.log_growth(each) / each for each in s])
-    units, finite = linear.model.units, np.isfinite(speeds)
-    return {"steepness": units.of(s[finite], length=-1), "speed": units.speed(speeds[finite])}
+def _structures(batch: Batch, waves: Sequence[Wave | None]) -> dict[int, tuple[list[float], bool]]:
+    """`Batch.structures` by model, for the fronts that settle to one."""
+    steepness = np.array([wave.steepness if wave else math.inf for wave in waves])
+    rows = np.flatnonzero(steepness < math.inf)
+    if isinstance(batch.course, Sample) or not len(rows):
+        return {}
+    shares, outrun = batch.structures(rows, steepness[rows])
+    pairs = zip(shares.T.tolist(), outrun.tolist(), strict=True)
+    return dict(zip(rows.tolist(), pairs, strict=True))
 
 
-def curve_chart(curve: Table, steepness: Quantity, speed: Quantity) -> Chart:
-    """The chart of c(s), with its minimum marked."""
-    lowest, unit = float(speed.magnitude), format_unit(speed)
-    return Lines(
-        "Speed of a wave of each steepness",
-        f"steepness s ({format_unit(steepness)})",
-        f"c(s) ({unit})",
-        [
-            Series("c(s)", curve["steepness"].magnitude, curve["speed"].magnitude),
-            Series(
-                f"minimum, {lowest:.5g} {unit}",
-                np.array([steepness.magnitude]),
-                np.array([lowest]),
-                "points",
-            ),
-        ],
-        y_range=(0, 3 * lowest) if lowest > 0 else None,
-    )
-
-
-def _allee_notes(linear: Linearisation) -> Iterator[str]:
-    demographies = [phase.demography for phase in linear.model.phases]
-    if not any(demography.has_allee_effect for demography in demographies):
-        return
-    if not linear.grows and Linearisation(linear.model, linear.cycle, envelope=True).grows:
-        raise UnsupportedError(
-            "The linear formula does not hold: the model has a strong Allee effect, so it declines "
-            "when rare and may yet spread when common. Simulate it with the fft solver."
-        )
-    if linear.grows:
-        cut = any(demography.extinction_threshold for demography in demographies)
+def _allee_notes(batch: Batch, row: int) -> Iterator[str]:
+    model = batch.models[row]
+    if batch.grows[row]:
+        cut = any(phase.demography.extinction_threshold for phase in model.phases)
         yield (
             "The linear formula does not hold: "
             + (
@@ -162,14 +157,10 @@ def _allee_notes(linear: Linearisation) -> Iterator[str]:
             )
             + " Simulate it with the fft solver."
         )
-
-
-def _stage_notes(linear: Linearisation) -> Iterator[str]:
-    if not linear.reached.all():
-        model = linear.model
-        yield (
-            f"The speed leaves out {_names(model, ~linear.reached)}, which a population founded by "
-            f"{_names(model, founders(model))} never reaches. scenario.release sets the founders."
+    elif Batch([model], batch.course, envelope=True).grows[0]:
+        raise UnsupportedError(
+            "The linear formula does not hold: the model has a strong Allee effect, so it declines "
+            "when rare and may yet spread when common. Simulate it with the fft solver."
         )
 
 
