@@ -8,7 +8,7 @@ import numpy as np
 from popdyn import FloatArray, Kernel, Measure, component, frozen, magnitude
 from popdyn.model import Units
 from popdyn.parameters import quantity
-from popdyn_solvers.analytic.linear import Wave, _minimum
+from popdyn_solvers.analytic.linear import Wave, slowest_wave
 from popdyn_solvers.neighbours.waves import FrontEquation, Theory, daily_units
 from popdyn_solvers.simulation.fft import _Blocks
 from popdyn_solvers.simulation.stencil import discretise, needed_reach
@@ -66,7 +66,7 @@ class Kendall(FrontEquation):
         limit = abs(self.kernel.mgf_domain()[direction > 0])
         if limit == 0:
             return None
-        wave = _minimum(speed, min(0.5 / self.kernel.typical_distance(), limit / 2), limit)
+        wave = slowest_wave(speed, min(0.5 / self.kernel.typical_distance(), limit / 2), limit)
         return Wave(rate * wave.speed, wave.steepness if wave.speed else math.inf)
 
     def _units(self) -> Units:
