@@ -1,4 +1,4 @@
-"""Schedules that are drawn at random or replayed."""
+"""Schedules that are drawn at random."""
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
@@ -63,7 +63,7 @@ class Stochastic(Schedule):
         if not self.seasons:
             raise InputError("is empty. Give at least one season.", path="seasons")
         if self.transitions:
-            _refuse_probabilities(self, "beside transitions. Keep one or the other.")
+            refuse_probabilities(self, "beside transitions. Keep one or the other.")
         _ = self.frequencies
 
     def environments(self) -> Sequence[Season]:
@@ -91,7 +91,7 @@ class Stochastic(Schedule):
                 uniform[1:].tolist(), lambda now, u: bisect_right(rows[now], u), initial=draws[0]
             )
             draws = np.fromiter(walk, np.intp, count)
-        return _spelt_out(draws, lengths, steps)
+        return spelt_out(draws, lengths, steps)
 
     def cycle(self, step: Quantity) -> Sequence[tuple[int, int]] | None:
         (possible,) = np.nonzero(self.frequencies)
@@ -107,9 +107,9 @@ class Stochastic(Schedule):
         chain = np.eye(len(self.seasons))
         for name, row in self.transitions.items():
             with located("transitions"):
-                now = _index(self.seasons, name)
+                now = season_index(self.seasons, name)
             with located(join_path(["transitions", name])):
-                given = {_index(self.seasons, after): chance for after, chance in row.items()}
+                given = {season_index(self.seasons, after): chance for after, chance in row.items()}
                 chances = [given.get(j, None if j == now else 0.0) for j in range(len(chain))]
                 chain[now] = _completed(chances, path="")
         reach = (chain > 0) | np.eye(len(chain), dtype=bool)
@@ -129,13 +129,15 @@ def _names(seasons: Sequence[Season]) -> list[str]:
     return [season.name or str(index) for index, season in enumerate(seasons)]
 
 
-def _index(seasons: Sequence[Season], name: str) -> int:
+def season_index(seasons: Sequence[Season], name: str) -> int:
+    """The place of the season that goes by `name` in paths."""
     if name not in (names := _names(seasons)):
         raise InputError(f"is not a season. {suggest(name, names)}", path=join_path([name]))
     return names.index(name)
 
 
-def _refuse_probabilities(schedule: Schedule, reason: str) -> None:
+def refuse_probabilities(schedule: Schedule, reason: str) -> None:
+    """Raise an `InputError` for a season's probability, which would be ignored."""
     for path, season in zip(schedule.season_paths(), schedule.environments(), strict=True):
         if season.probability is not None:
             problem = f"has no effect {reason}"
@@ -160,7 +162,7 @@ def _thresholds(chances: FloatArray) -> FloatArray:
     return np.asarray(ends[:-1] / ends[-1])
 
 
-def _spelt_out(seasons: IntArray, lengths: IntArray, steps: int) -> IntArray:
+def spelt_out(seasons: IntArray, lengths: IntArray, steps: int) -> IntArray:
     """The season at each step, from the seasons in their order."""
     needed = seasons[: np.searchsorted(np.cumsum(lengths[seasons]), steps) + 1]
     return np.repeat(needed, lengths[needed])[:steps]
