@@ -6,6 +6,7 @@ it. Concrete components live in ``popdyn_kernels``, ``popdyn_demography`` and ``
 
 from popdyn._version import __version__
 from popdyn.arrays import FloatArray
+from popdyn.continuous import ContinuousModel
 from popdyn.demography import Demography
 from popdyn.errors import InputError, PopdynError, PopdynWarning, UnsupportedError
 from popdyn.fecundity import FecundityLaw
@@ -27,12 +28,14 @@ from popdyn.registry import hookimpl, register
 from popdyn.result import Result, Status, outcome
 from popdyn.scenario import Front, Release, Scenario
 from popdyn.schedule import Constant, Periodic, Schedule, Season
+from popdyn.sequences import Stochastic
 from popdyn.solver import Solver
 from popdyn.units import Measure, Quantity, as_quantity, days, magnitude, metres
 
 __all__ = [
     "Component",
     "Constant",
+    "ContinuousModel",
     "Demography",
     "FecundityLaw",
     "FloatArray",
@@ -54,6 +57,7 @@ __all__ = [
     "Season",
     "Solver",
     "Status",
+    "Stochastic",
     "Tail",
     "UnsupportedError",
     "__version__",

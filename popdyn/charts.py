@@ -12,13 +12,17 @@ __all__ = ["Bars", "Chart", "HeatMap", "Lines", "Series"]
 
 @attrs.frozen(eq=False)
 class Series:
-    """One curve or set of points. A ``band`` fills from `y` up to `upper`."""
+    """One curve or set of points. A ``band`` fills from `y` up to `upper`.
+
+    Series take the palette's colours in turn, unless `colour` gives a place in it.
+    """
 
     label: str
     x: FloatArray
     y: FloatArray
     style: Literal["line", "dashed", "points", "band"] = "line"
     upper: FloatArray | None = None
+    colour: int | None = None
 
 
 @attrs.frozen(eq=False)

@@ -1,8 +1,9 @@
 """The contract of a life cycle."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -86,12 +87,7 @@ class Demography(Component):
         stages = getattr(self, "stages", None)
         if isinstance(stages, str) or not stages:
             raise InputError(f'{type(self).__name__} needs stages, like stages = ("egg", "adult").')
-        for stage in stages:
-            if not stage or stage in ("*", "offspring") or "->" in stage or '"' in stage:
-                problem = "cannot name a stage, since dispersal keys would misread it. Rename it."
-                raise InputError(problem, path="stages", value=stage)
-        if len(set(stages)) < len(stages):
-            raise InputError("repeats a name. Rename one.", path="stages", value=list(stages))
+        _check_names(tuple(stages))
         self.check_stages(self.ceiling, "ceiling")
         if self.fecundity_law and len(stages) > 1 and not self.separates_reproduction:
             raise InputError(
@@ -150,12 +146,21 @@ class Demography(Component):
     @property
     def has_allee_effect(self) -> bool:
         """Whether some rate is higher at some density than at zero, so that linear theory fails."""
+        if self.extinction_threshold or self._fixed_rates is not None:
+            return bool(self.extinction_threshold)
         highest, at_zero = self.rate_bounds[1].sum(axis=0), np.add(*self.matrices())
-        return bool(self.extinction_threshold) or bool(np.any(highest > at_zero * (1 + 1e-9)))
+        return bool(np.any(highest > at_zero * (1 + 1e-9)))
+
+    @property
+    def greatest_density(self) -> float:
+        """The total density above which the formulas fail, so that rates are cut at zero."""
+        return math.inf
 
     @cached_property
     def rate_bounds(self) -> tuple[FloatArray, FloatArray]:
         """The least and the greatest [U, F], entry by entry, over densities from 0 to 1e12."""
+        if self._fixed_rates is not None:
+            return self._fixed_rates, self._fixed_rates
         with np.errstate(all="ignore"):
             survival, reproduction, factor = self.factors(_probes(len(self.stages)))
         if np.ndim(factor) and reproduction.ndim == 2:
@@ -167,9 +172,27 @@ class Demography(Component):
         )
 
     @cached_property
+    def _fixed_rates(self) -> FloatArray | None:
+        """[U, F], if they are valid and the same at every density: the common and cheap case."""
+        if self.fecundity_law is not None:
+            return None
+        size = len(self.stages)
+        with np.errstate(all="ignore"):
+            parts = [self.survival_matrix(_probes(size)), self.reproduction_matrix(_probes(size))]
+        try:
+            rates = np.array(parts, dtype=float)
+        except ValueError:
+            return None
+        rates.flags.writeable = False
+        valid = rates.shape == (2, size, size) and 0 <= rates.min() <= rates.max() < math.inf
+        return rates if valid else None
+
+    @cached_property
     def _low_density(self) -> tuple[FloatArray, FloatArray]:
-        parts = np.array(self.matrices(np.zeros(len(self.stages))))
-        parts.flags.writeable = False
+        parts = self._fixed_rates
+        if parts is None:
+            parts = np.array(self.matrices(np.zeros(len(self.stages))))
+            parts.flags.writeable = False
         return parts[0], parts[1]
 
     @cached_property
@@ -189,6 +212,16 @@ class Demography(Component):
                 "one for each stage."
             )
         return matrix
+
+
+@lru_cache(maxsize=64)
+def _check_names(stages: tuple[str, ...]) -> None:
+    for stage in stages:
+        if not stage or stage in ("*", "offspring") or "->" in stage or '"' in stage:
+            problem = "cannot name a stage, since dispersal keys would misread it. Rename it."
+            raise InputError(problem, path="stages", value=stage)
+    if len(set(stages)) < len(stages):
+        raise InputError("repeats a name. Rename one.", path="stages", value=list(stages))
 
 
 @cache

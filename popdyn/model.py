@@ -3,8 +3,8 @@
 import itertools
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
-from typing import Any, TypeVar, cast, overload
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar, overload
 
 import attrs
 import numpy as np
@@ -50,6 +50,12 @@ class Units:
 
     length_unit: str
     step: Quantity
+    time_unit: str = attrs.field(
+        init=False, default=attrs.Factory(lambda self: format_unit(self.step), takes_self=True)
+    )
+    step_days: float = attrs.field(
+        init=False, default=attrs.Factory(lambda self: days(self.step), takes_self=True)
+    )
 
     def length(self, metres: Any) -> Quantity:
         """A length from metres."""
@@ -65,9 +71,14 @@ class Units:
 
     def of(self, value: Any, *, length: int = 0, time: int = 0) -> Quantity:
         """A quantity from a value in metres^`length` · steps^`time`."""
-        parts = ((self.length_unit, length), (format_unit(self.step), time))
-        like = as_quantity(1.0, " ".join(f"{unit}^{power}" for unit, power in parts if power))
-        return from_magnitude(value * days(self.step) ** time, like)
+        like = _unit(self.length_unit, length, self.time_unit, time)
+        return from_magnitude(value * self.step_days**time, like)
+
+
+@lru_cache(maxsize=256)
+def _unit(length_unit: str, length: int, time_unit: str, time: int) -> Quantity:
+    parts = ((length_unit, length), (time_unit, time))
+    return as_quantity(1.0, " ".join(f"{unit}^{power}" for unit, power in parts if power))
 
 
 @frozen
@@ -87,7 +98,8 @@ class Model(Component):
     scenario
         The setting of a simulation.
     solver
-        What `solve` uses by default. Without one, that is ``neubert-caswell``.
+        What `solve` uses by default. Without one, that is ``neubert-caswell``, or the
+        habitat's ``default_solver`` if it names one.
     crowding
         Whether individuals feel the density where they start a step, or where they land.
 
@@ -143,8 +155,9 @@ class Model(Component):
         """The model with that solver. Naming the one that it has keeps that one's options."""
         if solver is None and self.solver is not None:
             return self
+        default = getattr(self.scenario.habitat, "default_solver", "neubert-caswell")
         with located("solver"):
-            chosen = specs(Model)["solver"].convert("neubert-caswell" if solver is None else solver)
+            chosen = specs(Model)["solver"].convert(default if solver is None else solver)
         if isinstance(solver, str) and type(chosen) is type(self.solver):
             return self
         return self.replace({"solver": chosen})
@@ -164,17 +177,22 @@ class Model(Component):
         """What holds in each of the schedule's environments. `cycle` and `sequence` index it."""
         base = Phase(self.demography, self.dispersal)
         phases = []
-        for path, season in zip(self._season_paths, self.schedule.environments(), strict=True):
-            with located(path):
-                phase = base.replace(season.changes) if season.changes else base
-                if tuple(phase.demography.stages) != self.stages:
-                    problem = f"has other stages than the model, which has {list(self.stages)}."
-                    raise InputError(problem, path="demography")
-                if abs(days(phase.demography.step) / days(self.step) - 1) > 1e-12:
-                    problem = f"differs from the model's. Use {format_quantity(self.step)} in all."
-                    raise InputError(problem, path="demography.step", value=phase.demography.step)
-            phases.append(phase)
+        for index, season in enumerate(self.schedule.environments()):
+            try:
+                phases.append(self._alike(season.applied_to(base)))
+            except InputError as error:
+                raise error.under(self._season_paths[index]) from None
         return tuple(phases) or (base,)
+
+    def _alike(self, phase: Phase) -> Phase:
+        stages, step = tuple(phase.demography.stages), phase.demography.step
+        if stages != self.stages:
+            problem = f"has other stages than the model, which has {list(self.stages)}."
+            raise InputError(problem, path="demography")
+        if step is not self.step and abs(days(step) / days(self.step) - 1) > 1e-12:
+            problem = f"differs from the model's. Use {format_quantity(self.step)} in all."
+            raise InputError(problem, path="demography.step", value=step)
+        return phase
 
     @cached_property
     def cycle(self) -> Sequence[tuple[int, int]] | None:
@@ -189,13 +207,9 @@ class Model(Component):
     @cached_property
     def units(self) -> Units:
         """The user's own units: that of the step, and that of the first length in the model."""
-        places = [*(phase.dispersal for phase in self.phases), self.scenario]
-        lengths = (
-            value
-            for _, value in _paths.walk(places)
-            if hasattr(value, "unit_items") and dimension(value) == (1, 0)
-        )
-        return Units(next(map(format_unit, lengths), "m"), self.step)
+        parts = [kernel for phase in self.phases for kernel in phase.dispersal.values()]
+        found = (_length_unit(part) for part in [*parts, self.scenario])
+        return Units(next(filter(None, found), "m"), self.step)
 
     def check_space(self, dimensions: int) -> None:
         """Raise an `InputError` for a density that does not fit a space of 0, 1 or 2 dimensions."""
@@ -226,19 +240,21 @@ class Model(Component):
             found |= {f"{prefix}.{path}": value for path, value in phase.parameters().items()}
         return found
 
-    def all_cautions(self) -> list[str]:
-        """The `cautions` of the model and of every component in it."""
-        parts = _paths.components([self, *self.phases])
-        return [note for part in parts if isinstance(part, Component) for note in part.cautions()]
-
     def cautions(self) -> Iterator[str]:
         used: dict[str, bool] = {}
         for phase in self.phases:
             for route in phase.routes[1:]:
-                rates = phase.demography.rate_bounds[1]
-                used[route.key] = used.get(route.key) or bool(np.any(rates[route.mask]))
+                used[route.key] = used.get(route.key) or bool(
+                    np.count_nonzero(phase.demography.rate_bounds[1][route.mask])
+                )
         for key in (key for key in used if not used[key]):
             yield f'The dispersal key "{key}" moves no one: it holds no transition that occurs.'
+
+    def _inner(self) -> list[Component]:
+        parts: list[Component] = [self.schedule, self.scenario]
+        for phase in self.phases:
+            parts += [phase.demography, *phase.dispersal.values()]
+        return [*parts, self.solver] if self.solver else parts
 
     @cached_property
     def _season_paths(self) -> list[str]:
@@ -246,12 +262,21 @@ class Model(Component):
 
     def _descend(self, keys: _paths.Keys) -> tuple[Any, Spec]:
         if keys[0] == "schedule" and len(keys) > 3 and keys[3] in specs(Phase):
-            season, _ = super()._descend(keys[:3])
-            for each, phase in zip(self.schedule.environments(), self.phases, strict=False):
-                if each is season:
-                    with located(_paths.join_path(keys[:3])):
-                        return phase._descend(keys[3:])
+            prefix = _paths.join_path(keys[:3])
+            for index, path in enumerate(self._season_paths):
+                if prefix in (path, f"schedule.seasons.{index}"):
+                    with located(prefix):
+                        return self.phases[index]._descend(keys[3:])
         return super()._descend(keys)
+
+
+def _length_unit(part: Component) -> str:
+    """The unit of the first length in a component, if it has one."""
+    if "_length_unit" not in vars(part):
+        values = (value for _, value in _paths.walk(part) if hasattr(value, "unit_items"))
+        lengths = (format_unit(value) for value in values if dimension(value) == (1, 0))
+        vars(part)["_length_unit"] = next(lengths, "")
+    return str(vars(part)["_length_unit"])
 
 
 def solve_all(models: Sequence[Model]) -> list[Any]:
@@ -269,5 +294,4 @@ def _completed(model: Model, result: _R) -> _R:
     notes = tuple(dict.fromkeys([*result.warnings, *model.all_cautions()]))
     if result.model is model and notes == result.warnings:
         return result
-    completed: _R = attrs.evolve(cast(Any, result), model=model, warnings=notes)
-    return completed
+    return result.amended(model=model, warnings=notes)

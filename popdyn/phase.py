@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from popdyn.arrays import BoolArray
@@ -15,8 +15,7 @@ from popdyn.parameters import Component, component, frozen, join_path, mapping_o
 __all__ = ["Phase", "Route"]
 
 
-@attrs.frozen(eq=False)
-class Route:
+class Route(NamedTuple):
     """The transitions that share one dispersal key.
 
     Attributes
@@ -65,7 +64,8 @@ class Phase(Component):
                     f'Remove one, or settle it with the key "{source}->{target}".',
                     path="dispersal",
                 )
-        return tuple(Route(key, self.dispersal.get(key), mask) for key, mask in masks.items())
+        kernels = dict(self.dispersal.items())
+        return tuple([Route(key, kernels.get(key), mask) for key, mask in masks.items()])
 
 
 @lru_cache(maxsize=64)

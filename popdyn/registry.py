@@ -107,7 +107,7 @@ class _Registry:
         if not (isinstance(component, type) and isinstance(kind, str) and kind):
             raise InputError(
                 f'"{name}" is {component!r}, which is no subclass of Kernel, Demography, '
-                "FecundityLaw, Schedule, Habitat or Solver. Register the class itself."
+                "FecundityLaw, Schedule, Solver or another contract. Register the class itself."
             )
         if inspect.isabstract(component):
             missing = ", ".join(sorted(getattr(component, "__abstractmethods__", ())))

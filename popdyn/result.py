@@ -5,7 +5,8 @@ import html
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar, dataclass_transform
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias, TypeVar, cast, dataclass_transform
 
 import attrs
 import numpy as np
@@ -104,17 +105,21 @@ class Result:
         """The model with the solver's automatic choices fixed, so that nearby models compare."""
         return self.model
 
+    def amended(self, **fields: Any) -> Self:
+        """A copy with other values in some fields."""
+        copy: Self = attrs.evolve(cast(Any, self), **fields)
+        return copy
+
     def values(self) -> dict[str, Any]:
         """The reported fields by name."""
-        names = [field.name for field in attrs.fields(type(self)) if field.repr]
-        return {name: getattr(self, name) for name in sorted(names, key="warnings".__eq__)}
+        return {name: getattr(self, name) for name in _reported(type(self))}
 
     def scalars(self) -> dict[str, Any]:
         """The reported fields that are one number, quantity or word, or None."""
         return {
             name: value
             for name, value in self.values().items()
-            if value is None or np.isscalar(getattr(value, "magnitude", value))
+            if isinstance(getattr(value, "magnitude", value), str | float | int | np.generic | None)
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -175,6 +180,12 @@ class Result:
             for label, text in [*self.summary(), *(("warning", note) for note in self.warnings)]
         )
         return f"<table>{rows}</table>"
+
+
+@cache
+def _reported(cls: type) -> list[str]:
+    names = [field.name for field in attrs.fields(cls) if field.repr]
+    return sorted(names, key="warnings".__eq__)
 
 
 def to_json(value: Any) -> Any:

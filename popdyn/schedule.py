@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
-import attrs
 import numpy as np
 
 from popdyn.arrays import IntArray
@@ -12,6 +11,8 @@ from popdyn.errors import InputError, located, suggest
 from popdyn.parameters import (
     Component,
     FrozenMapping,
+    Spec,
+    _fields,
     _paths,
     component,
     duration,
@@ -34,7 +35,7 @@ def _overlay(changes: object) -> FrozenMapping[Any]:
     """Changes as one value per path. Each outdates the earlier ones at or below its path."""
     if not isinstance(changes, Mapping):
         problem = 'must map paths to values, like {"demography.rates.fecundity": 2.2}.'
-        raise InputError(problem, path="changes", value=changes)
+        raise InputError(problem, value=changes)
     flat: dict[_paths.Keys, Any] = {}
     for keys, value in _paths.flatten((split_path(path), each) for path, each in changes.items()):
         if keys[0] not in specs(Phase):
@@ -83,8 +84,8 @@ class Season(Component):
     """
 
     duration: Measure = duration()
-    changes: Mapping[str, Any] = attrs.field(
-        factory=dict, converter=_overlay, eq=lambda changes: _comparable(_table(changes))
+    changes: Mapping[str, Any] = _fields._declare(
+        Spec("changes by path", _overlay), {"default": {}}, eq=lambda c: _comparable(_table(c))
     )
     name: str | None = text(default=None, kw_only=True)
     probability: float | None = probability(default=None, kw_only=True)
@@ -103,13 +104,17 @@ class Season(Component):
     def _replaced(self, changes: _paths.Changes) -> Self:
         own = [change for change in changes if change[0][0] not in specs(Phase)]
         fields = _paths.replaced_fields(self, own)
-        overlay = dict(fields["changes"])
+        overlay = dict(fields.get("changes", self.changes))
         for keys, value in changes:
             if keys[0] in specs(Phase):
                 overlay.pop(join_path(keys), None)  # so that it comes last
                 overlay[join_path(keys)] = value
-        fields["changes"] = overlay
-        return type(self)(**fields)
+        return self._with(fields | {"changes": overlay})
+
+    def applied_to(self, phase: Phase) -> Phase:
+        """What holds during this season, if `phase` holds otherwise."""
+        changes = [(split_path(path), value) for path, value in self.changes.items()]
+        return phase._replaced(changes) if changes else phase
 
 
 @frozen
@@ -156,11 +161,14 @@ class Schedule(Component):
 
     def lengths(self, step: Quantity) -> list[int]:
         """The number of steps in each environment."""
-        lengths = []
-        for path, season in zip(self.season_paths(), self.environments(), strict=True):
-            with located(f"{path}.duration"):
-                lengths.append(whole_steps(season.duration, step))
-        return lengths
+        known_step, known = vars(self).get("_lengths", (None, []))
+        if known_step is not step:  # the models of a sweep share their schedule and their step
+            known = []
+            for path, season in zip(self.season_paths(), self.environments(), strict=True):
+                with located(f"{path}.duration"):
+                    known.append(whole_steps(season.duration, step))
+            vars(self)["_lengths"] = step, known
+        return list(known)
 
 
 @frozen

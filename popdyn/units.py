@@ -120,7 +120,7 @@ def as_quantity(value: object, unit: str | None = None) -> Quantity:
     if isinstance(value, str):
         return _parse_quantity(value)
     number = value.magnitude if isinstance(value, PlainQuantity) else value
-    if isinstance(number, bool) or not isinstance(number, numbers.Real):
+    if type(number) is not float and (type(number) is bool or not isinstance(number, numbers.Real)):
         raise InputError('is not a number with a unit. Write it like "30 m".', value=value)
     if not math.isfinite(number):
         raise InputError("is not finite. Give a finite value.", value=value)
@@ -161,12 +161,16 @@ def dimension(value: Quantity) -> tuple[float, float] | None:
 
 def format_unit(value: Quantity) -> str:
     """A quantity's unit as popdyn writes it, such as ``m / week``; empty for a pure number."""
+    return _spelling(_powers(value))
 
+
+@lru_cache(maxsize=512)
+def _spelling(powers: _Powers) -> str:
     def word(name: str, power: float) -> str:
         return _SYMBOLS.get(name, name) + ("" if power == 1 else f"^{power:g}")
 
-    above = " * ".join(word(name, power) for name, power in _powers(value) if power > 0)
-    below = [word(name, -power) for name, power in _powers(value) if power < 0]
+    above = " * ".join(word(name, power) for name, power in powers if power > 0)
+    below = [word(name, -power) for name, power in powers if power < 0]
     return " / ".join([above or "1", *below]) if below else above
 
 

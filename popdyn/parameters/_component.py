@@ -4,7 +4,7 @@ import html
 import inspect
 from abc import ABC
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import attrs
@@ -149,7 +149,34 @@ class Component(ABC):  # noqa: B024
         return _paths.descend(self, keys)
 
     def _replaced(self, changes: _paths.Changes) -> Self:
-        return type(self)(**_paths.replaced_fields(self, changes))
+        return self._with(_paths.replaced_fields(self, changes))
+
+    def _with(self, values: Mapping[str, Any]) -> Self:
+        """A copy with some fields set anew. Sweeps make many, so only those are converted."""
+        cls: type[Self] = type(self)
+        converters = _converters(cls)
+        if converters is None:
+            return cls(**{**_paths.children(self), **values})
+        copy, old = object.__new__(cls), vars(self)
+        vars(copy).update(
+            {
+                name: convert(values[name]) if name in values else old[name]
+                for name, convert in converters.items()
+            }
+        )
+        copy.__attrs_post_init__()
+        return copy
+
+    def all_cautions(self) -> tuple[str, ...]:
+        """The `cautions` of this component and of every one inside it."""
+        notes: tuple[str, ...] | None = vars(self).get("_cautions")
+        if notes is None:
+            inside = [note for part in self._inner() for note in part.all_cautions()]
+            notes = vars(self)["_cautions"] = (*self.cautions(), *inside)
+        return notes
+
+    def _inner(self) -> list["Component"]:
+        return _paths.inner(self)
 
     def _fill(self, source: str) -> None:
         fields, filled = specs(type(self)), {}
@@ -164,6 +191,11 @@ class Component(ABC):  # noqa: B024
                 raise InputError(f"and {source} are both given. Keep one of them.", path=name)
         if getattr(self, source) is not None:
             object.__setattr__(self, "_derived", {**_paths.derived(self), **filled})
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fields alone: what is cached can be large, and is cheap to compute again."""
+        kept = {field.name for field in attrs.fields(type(self))} | {"_derived"}
+        return {name: value for name, value in vars(self).items() if name in kept}
 
     def __repr__(self) -> str:
         shown = [
@@ -221,6 +253,20 @@ def _check_decorated(cls: type) -> None:
                     f"{base.__name__} sets the parameter {name}, which would be ignored. "
                     "Put @popdyn.frozen above the class."
                 )
+
+
+@cache
+def _converters(cls: type) -> dict[str, Callable[[Any], Any]] | None:
+    """Each field's converter, or None if making an instance takes more than applying them."""
+    fields = attrs.fields(cls)
+    if (
+        hasattr(cls, "__attrs_pre_init__")
+        or any(vars(base).get("__slots__") for base in cls.__mro__)
+        or not getattr(cls, "__init__").__code__.co_filename.startswith("<attrs")  # noqa: B009
+        or any(field.validator or not field.init or KEY not in field.metadata for field in fields)
+    ):
+        return None
+    return {field.name: partial(field.converter.converter, field=field) for field in fields}
 
 
 @cache

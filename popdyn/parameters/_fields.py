@@ -11,6 +11,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from typing import Any, TypedDict, TypeVar, Unpack
 
@@ -54,8 +55,10 @@ def quantity(unit: str, *, kind: str = "", **options: Unpack[Range]) -> Any:
     """A quantity with the dimensions of `unit`, such as ``quantity("m^2 / day")``."""
     kind = kind or f"quantity in {unit}"
 
+    example_of = cache(lambda: as_quantity(1.0, unit))
+
     def convert(value: object) -> Quantity:
-        result, wanted = as_quantity(value), as_quantity(1.0, unit)
+        result, wanted = as_quantity(value), example_of()
         if dimension(result) == dimension(wanted) and (
             dimension(wanted) or result.is_compatible_with(wanted)
         ):
@@ -123,6 +126,11 @@ def array(dimensions: int = 1, **options: Unpack[Range]) -> Any:
             result = np.array(value)
         except ValueError:
             result = np.array(None)
+        if result.dtype.kind in "OU" and result.ndim == dimensions:
+            for index, each in np.ndenumerate(np.array(value, dtype=object)):
+                if not isinstance(each, numbers.Real):
+                    problem = "is not a number. Give one; write 0 if that is meant."
+                    raise InputError(problem, path=".".join(map(str, index)), value=each)
         if result.dtype.kind not in "iuf" or result.ndim != dimensions or not result.size:
             shape = "a list of numbers" if dimensions == 1 else "a list of equal rows of numbers"
             raise InputError(f"must be {shape}.", value=value)
@@ -307,7 +315,7 @@ def _ranged(kind: str, convert: Callable[[Any], Any], options: Range) -> Any:
 
     def checked(value: object) -> Any:
         result = convert(value)
-        size = magnitude(result)
+        size = result if type(result) is float else magnitude(result)
         if positive and size <= 0:
             raise InputError("must be greater than zero.", value=value)
         if not low <= size <= high:
@@ -325,7 +333,10 @@ def _declare(spec: Spec, options: Options, eq: Any = None, optional: bool = Fals
     def convert(value: object, field: "attrs.Attribute[Any]") -> Any:
         if value is None and (optional or default is None):
             return None
-        return _at(field.name, spec.convert, value)
+        try:
+            return spec.convert(value)
+        except InputError as error:
+            raise error.under(field.name) from None
 
     return attrs.field(
         default=default,

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-import attrs
 import numpy as np
 
 from popdyn.errors import InputError, suggest
@@ -43,7 +42,7 @@ def join_path(keys: Iterable[str]) -> str:
 
 
 def is_component(node: object) -> bool:
-    return attrs.has(type(node))
+    return hasattr(node, "_replaced")
 
 
 def children(node: Any) -> Mapping[str, Any]:
@@ -78,21 +77,26 @@ def walk(node: Any, keys: Keys = ()) -> Iterator[tuple[Keys, Any]]:
             yield from walk(child, (*keys, key))
 
 
-def components(node: Any) -> Iterator[Any]:
-    """Every component under and including a node, without the cost of naming its path."""
-    if is_component(node):
-        yield node
-    if not isinstance(node, np.ndarray):
-        for child in children(node).values():
-            if child is not None and not isinstance(child, float | str):
-                yield from components(child)
+def inner(node: Any) -> list[Any]:
+    """The components that lie directly within a component, a mapping or a tuple."""
+    found = []
+    for child in children(node).values():
+        if is_component(child):
+            found.append(child)
+        elif type(child) in (tuple, FrozenMapping):
+            found += inner(child)
+    return found
+
+
+def components(node: Any) -> list[Any]:
+    return [node, *(part for each in inner(node) for part in components(each))]
 
 
 def flatten(changes: Iterable[tuple[Keys, Any]]) -> Changes:
     """Open tables into deeper paths, so that they merge. One with a type stays whole."""
     flat: Changes = []
     for keys, value in changes:
-        if isinstance(value, Mapping) and value and "type" not in value:
+        if hasattr(value, "keys") and isinstance(value, Mapping) and value and "type" not in value:
             flat += flatten(((*keys, str(key)), each) for key, each in value.items())
         else:
             flat.append((keys, value))
@@ -126,27 +130,28 @@ def replaced(node: Any, changes: Changes) -> Any:
 
 
 def replaced_fields(node: Any, changes: Changes) -> dict[str, Any]:
-    """The arguments that rebuild a component with changes, keeping derived fields consistent."""
-    sources = derived(node)
-    late = [change for change in changes if change[0][0] in sources and len(change[0]) > 1]
-    if late and len(late) < len(changes):  # a derived value is amended after it is derived anew
-        early = [change for change in changes if not any(change is each for each in late)]
-        return replaced_fields(node._replaced(early), late)
-    values = {name: getattr(node, name) for name in specs(type(node))}
-    groups = _grouped(changes)
+    """The fields of a component that the changes alter, keeping derived fields consistent."""
+    sources, fields = derived(node), specs(type(node))
+    if sources:
+        late = [change for change in changes if change[0][0] in sources and len(change[0]) > 1]
+        if 0 < len(late) < len(changes):  # a derived value is amended after it is derived anew
+            early = node._replaced([c for c in changes if not any(c is each for each in late)])
+            return {**children(early), **replaced_fields(early, late)}
+    values, groups = {}, _grouped(changes)
     for head, group in groups.items():
-        values[head] = _changed(_child(node, head), group, head)
+        if head not in fields:
+            raise _unknown(node, head)
+        old = getattr(node, head)
+        values[head] = _changed(old, group, head)
+        if old is None and values[head] is not None:  # a new source displaces given values
+            displaced = (name for name, spec in fields.items() if spec.derived_from == head)
+            values |= {name: None for name in displaced if name not in groups}
     for name, source in sources.items():
-        if name in groups and values[name] is not None and source not in groups:
+        if values.get(name) is not None and source not in groups:
             values[source] = None
     for name, source in sources.items():
-        if values[source] is not None and name not in groups:
+        if values.get(source, source) is not None and name not in groups:
             values[name] = None
-    for name in groups:  # a new source takes over from values that were given directly
-        if getattr(node, name) is None and values[name] is not None:
-            for target, spec in specs(type(node)).items():
-                if spec.derived_from == name and target not in groups:
-                    values[target] = None
     return values
 
 
@@ -165,7 +170,7 @@ def _changed(value: Any, changes: Changes, key: str) -> Any:
             value, deeper = each, []
     if not deeper:
         return value
-    if value is None or (is_component(value) and any(keys == ("type",) for keys, _ in deeper)):
+    if value is None or (("type",) in dict(deeper) and is_component(value)):
         value = {}
     try:
         return replaced(value, deeper)

@@ -1,8 +1,7 @@
 """What a field declares about itself."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from collections.abc import Callable, ItemsView, Iterator, Mapping, ValuesView
 from typing import Any, TypeVar
 
 import attrs
@@ -45,16 +44,16 @@ class Spec:
 
 def specs(cls: type) -> Mapping[str, Spec]:
     """The spec of each field of a component class, by name."""
-    return _specs(cls)
+    if cls not in _specs:
+        _specs[cls] = {
+            field.name: attrs.evolve(field.metadata.get(KEY, Spec("value")), default=field.default)
+            for field in attrs.fields(cls)
+            if field.init
+        }
+    return _specs[cls]
 
 
-@cache
-def _specs(cls: type) -> Mapping[str, Spec]:
-    return {
-        field.name: attrs.evolve(field.metadata.get(KEY, Spec("value")), default=field.default)
-        for field in attrs.fields(cls)
-        if field.init
-    }
+_specs: dict[type, Mapping[str, Spec]] = {}
 
 
 class FrozenMapping(Mapping[str, _V]):
@@ -68,6 +67,12 @@ class FrozenMapping(Mapping[str, _V]):
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._items)
+
+    def items(self) -> ItemsView[str, _V]:
+        return self._items.items()
+
+    def values(self) -> ValuesView[_V]:
+        return self._items.values()
 
     def __len__(self) -> int:
         return len(self._items)

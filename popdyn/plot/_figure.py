@@ -81,7 +81,11 @@ def _lines(chart: Lines, axes: "Axes") -> None:
         scale = import_extra("matplotlib", "plot").colormaps["viridis"]
         colours = scale(np.linspace(0.85, 0, len(chart.series)))
     for index, series in enumerate(chart.series):
-        _series(series, axes, colours[index % len(colours)])
+        _series(
+            series,
+            axes,
+            colours[(index if series.colour is None else series.colour) % len(colours)],
+        )
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     if chart.y_range:
         axes.set_ylim(chart.y_range)
