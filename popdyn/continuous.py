@@ -4,11 +4,9 @@ import warnings
 from abc import abstractmethod
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
-import attrs
-
 from popdyn import registry
 from popdyn.errors import PopdynWarning, UnsupportedError
-from popdyn.parameters import Component, _paths, frozen
+from popdyn.parameters import Component, frozen
 from popdyn.result import Result
 from popdyn.solver import Solver
 
@@ -50,7 +48,7 @@ class ContinuousModel(Component, Generic[R_co]):
         notes = tuple(dict.fromkeys([*result.warnings, *self.all_cautions()]))
         for note in notes if warn else ():
             warnings.warn(note, PopdynWarning, stacklevel=2)
-        return attrs.evolve(result, model=self, warnings=notes)
+        return result.amended(model=self, warnings=notes)
 
     def using(self, solver: Solver[Any] | str | None = None) -> Self:
         """The model itself, or an `UnsupportedError` if a solver is named."""
@@ -61,11 +59,6 @@ class ContinuousModel(Component, Generic[R_co]):
                 f'are for models with a time step. Leave out the solver "{name}".'
             )
         return self
-
-    def all_cautions(self) -> list[str]:
-        """The `cautions` of the model and of every component in it."""
-        parts = _paths.components(self)
-        return [note for part in parts if isinstance(part, Component) for note in part.cautions()]
 
 
 def _name(cls: type) -> str:

@@ -33,7 +33,9 @@ class _Growth(ContinuousModel[GrowthCurve]):
     """dN/dt = N·g(N), with a closed form. Methods take and return floats in days."""
 
     rate: Measure = quantity("1 / day")
-    initial: float = number(positive=True, maximum=_LARGEST, default=1.0, kw_only=True)
+    initial: float = number(
+        positive=True, minimum=1 / _LARGEST, maximum=_LARGEST, default=1.0, kw_only=True
+    )
     duration: OptionalMeasure = duration(default=None, kw_only=True)
 
     @abstractmethod
@@ -138,7 +140,7 @@ class MalthusGrowth(_Growth):
 @frozen
 class _Limited(_Growth):
     rate: Measure = quantity("1 / day", positive=True)
-    capacity: float = number(positive=True, maximum=_LARGEST)
+    capacity: float = number(positive=True, minimum=1 / _LARGEST, maximum=_LARGEST)
 
     @property
     def _log_room(self) -> float:

@@ -4,7 +4,6 @@ import math
 import warnings
 from typing import TYPE_CHECKING, Any
 
-import attrs
 import numpy as np
 
 from popdyn import FloatArray, Measure, Model, PopdynWarning, Solver, frozen, magnitude
@@ -61,8 +60,8 @@ class FisherKPP(FrontEquation):
             warnings.warn(note, PopdynWarning, stacklevel=2)
         return equation
 
-    def compute(self) -> ContinuousFront:
-        return attrs.evolve(super().compute(), diffusion=self.diffusion, drift=self.drift)
+    def _coefficients(self) -> dict[str, Any]:
+        return {"diffusion": self.diffusion, "drift": self.drift}
 
     def _theory(self) -> Theory:
         rate, diffusion = magnitude(self.rate), magnitude(self.diffusion)
@@ -103,7 +102,7 @@ class DiffusionApproximation(Solver[ContinuousFront]):
     def solve(self, model: Model) -> ContinuousFront:
         equation, notes = _approximation(model, {"simulate": False})
         result = equation.compute()
-        return attrs.evolve(result, model=model, warnings=(*notes, *result.warnings))
+        return result.amended(model=model, warnings=(*notes, *result.warnings))
 
 
 def _approximation(model: Model, setting: dict[str, Any]) -> tuple[FisherKPP, list[str]]:

@@ -16,7 +16,7 @@ from popdyn_solvers.simulation.stencil import discretise, needed_reach
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
 
-_FAT_CELLS = 8000
+_FAT_CELLS = 4000
 """How many cells an accelerating front crosses in a run of the default length."""
 
 
@@ -89,7 +89,7 @@ class Kendall(FrontEquation):
         if wave:
             edge = (fall + 20 + 3 * math.sqrt(growth)) / wave.steepness
             return wave.speed * time + edge + 10 * theory.move
-        # A fat tail carries the front to where one contact, grown ever since, reaches the threshold.
+        # A fat tail puts the front where the first contacts, grown since, reach the threshold.
         sources = max(magnitude(self.release_radius or 0.0), 2 * theory.move) * 2 * (1 + growth)
         x = theory.move * np.geomspace(1, 1e15, 1000)
         level = np.maximum(self.kernel.log_density(x), self.kernel.log_density(-x))

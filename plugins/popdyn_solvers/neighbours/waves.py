@@ -109,33 +109,19 @@ class FrontEquation(ContinuousModel[ContinuousFront]):
     def _integrator(self, theory: Theory, cell: float, u: FloatArray, end: float) -> "OdeSolver":
         """SciPy's integrator, set to start from `u`."""
 
+    def _coefficients(self) -> dict[str, Any]:
+        """The equation's own fields in the result."""
+        return {}
+
     def compute(self) -> ContinuousFront:
         theory, units = self._theory(), self._units()
-        right, left = theory.right, theory.left
-        found: dict[str, Any] = {"status": Status.SPREADING, "r": units.of(theory.rate, time=-1)}
+        found = self._coefficients() | _by_formula(theory, units)
         notes = []
-        if theory.rate <= 0:
-            return ContinuousFront(**found | {"status": Status.DECLINING})
-        if not theory.move:
-            status = Status.SPREADING if theory.drift else Status.STATIONARY
-            speeds = {
-                "speed": units.speed(theory.drift),
-                "speed_left": units.speed(0 - theory.drift),
-            }
-            return ContinuousFront(**found | speeds | {"status": status})
-        if left:
-            found["speed_left"] = units.speed(left.speed - theory.drift)
-        if right:
-            found["speed"] = units.speed(right.speed + theory.drift)
-            if right.steepness < math.inf:
-                found["steepness"] = units.of(right.steepness, length=-1)
-            if right.speed + theory.drift < 0:
-                notes.append("The speed is negative: drift carries the whole population leftward.")
-            if not left:
-                notes.append("The leftward front accelerates: the kernel's left tail is fat.")
-        else:
-            found["status"] = Status.ACCELERATING
-        if self.simulate:
+        if theory.right and theory.right.speed + theory.drift < 0:
+            notes.append("The speed is negative: drift carries the whole population leftward.")
+        if theory.right and not theory.left:
+            notes.append("The leftward front accelerates: the kernel's left tail is fat.")
+        if self.simulate and theory.rate > 0 and theory.move:
             run = _Run(self, theory, units)
             found |= run.found
             notes += run.notes
@@ -152,6 +138,21 @@ class FrontEquation(ContinuousModel[ContinuousFront]):
     def _head_start(self) -> float:
         """The logarithm of the growth that the release needs to reach the threshold."""
         return math.log(self.threshold / self.release_share)
+
+
+def _by_formula(theory: Theory, units: Units) -> dict[str, Any]:
+    found: dict[str, Any] = {"status": Status.DECLINING, "r": units.of(theory.rate, time=-1)}
+    if theory.rate <= 0:
+        return found
+    left, right = (theory.left, theory.right) if theory.move else [Wave(0.0, math.inf)] * 2
+    if left:
+        found["speed_left"] = units.speed(left.speed - theory.drift)
+    if not right:
+        return found | {"status": Status.ACCELERATING}
+    if right.steepness < math.inf:
+        found["steepness"] = units.of(right.steepness, length=-1)
+    status = Status.SPREADING if theory.move or theory.drift else Status.STATIONARY
+    return found | {"status": status, "speed": units.speed(right.speed + theory.drift)}
 
 
 class _Run:
@@ -190,7 +191,8 @@ class _Run:
         if left + right > MAX_CELLS:
             raise InputError(
                 f"The simulation needs {left + right:.3g} cells of {self._shown(self.cell)}, above "
-                f"the limit of {MAX_CELLS:,}. Shorten duration, widen cell, or set simulate = false."
+                f"the limit of {MAX_CELLS:,}. Shorten duration, widen cell, or set "
+                "simulate = false."
             )
         return np.arange(-math.ceil(left), math.ceil(right) + 1, dtype=np.float64) * self.cell
 
@@ -238,7 +240,7 @@ class _Run:
                 "simulation gives no speed. Lower threshold, or lengthen duration."
             )
             return {}
-        if own[-1] > self.x[-1] - 5 * self.theory.move:
+        if wave is None and own[-1] > 0.9 * self.x[-1]:
             self.notes.append("The front nears the end of the grid. Shorten duration.")
         law = fit_law(time, x - self.radius, units, thin=wave is not None)
         if wave is None:
@@ -249,19 +251,21 @@ class _Run:
                 )
             return {"front_law": law}
         corrected = corrected_speed(time, own, wave.steepness, crowded=True)
-        if abs(corrected - wave.speed) > 0.02 * (wave.speed or self.theory.rate * self.theory.move):
+        plain = float((own[-1] - own[0]) / (time[-1] - time[0]))
+        scale = wave.speed or self.theory.rate * self.theory.move
+        if abs(corrected - wave.speed) > 0.02 * scale or abs(plain - wave.speed) > 0.1 * scale:
             self.notes.append(
                 "The simulated speed has not settled on the formula's. Lengthen duration, and "
                 "check cell."
             )
         return {
             "front_law": law,
-            "simulated_speed": units.speed(float((x[-1] - x[0]) / (time[-1] - time[0]))),
+            "simulated_speed": units.speed(plain + self.theory.drift),
             "corrected_speed": units.speed(corrected + self.theory.drift),
         }
 
     def _shown(self, distance: float) -> str:
-        return format_quantity(self.units.length(distance), 3)
+        return format_quantity(self.units.length(distance), 4)
 
 
 def daily_units(*values: Quantity) -> Units:
