@@ -1,13 +1,24 @@
 """Any life cycle, as its projection matrix."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from popdyn import Demography, FloatArray, InputError, frozen
+from popdyn import Demography, FloatArray, InputError, component, frozen
 from popdyn.demography import Entries
-from popdyn.parameters import array, list_of, text
+from popdyn.errors import suggest
+from popdyn.io.tables import Reading, read_table
+from popdyn.parameters import array, choice, file, list_of, mapping_of, text
+
+_PARTS = {
+    "file": "matrix",
+    "survival_file": "survival",
+    "reproduction_file": "reproduction",
+    "clonal_file": "clonal",
+}
+"""The field that each file fills."""
 
 
 @frozen
@@ -17,38 +28,89 @@ class Matrix(Demography):
     Parameters
     ----------
     stages
-        The names of the rows and columns.
+        The names of the rows and columns. By default they are those in the file, or else
+        ``stage 1``, ``stage 2``...
     matrix
         The whole matrix. With one stage, all of it counts as reproduction.
     survival, reproduction
-        Its two parts, in place of `matrix`. With several stages, a fecundity law and the
+        Its two parts, in place of `matrix`. With several stages, R0, a fecundity law and the
         dispersal key ``offspring`` need them.
+    clonal, clones
+        A third part, and whether it counts with the ``offspring`` or with the ``survivors``.
+    file, survival_file, reproduction_file, clonal_file
+        A CSV, TSV or xlsx file in place of each of the four matrices.
+    reading
+        What the files leave open, such as a workbook's sheet.
+    sheets
+        The sheet of each part, where one workbook holds several.
     """
 
-    stages: Sequence[str] = list_of(text())  # type: ignore[assignment]
-    matrix: Any = array(2, minimum=0, default=None)
-    survival: Any = array(2, minimum=0, default=None, kw_only=True)
-    reproduction: Any = array(2, minimum=0, default=None, kw_only=True)
+    stages: Sequence[str] = list_of(text(), default=None)  # type: ignore[assignment]
+    matrix: Any = array(2, minimum=0, default=None, derived_from="file")
+    survival: Any = array(2, minimum=0, default=None, kw_only=True, derived_from="survival_file")
+    reproduction: Any = array(
+        2, minimum=0, default=None, kw_only=True, derived_from="reproduction_file"
+    )
+    clonal: Any = array(2, minimum=0, default=None, kw_only=True, derived_from="clonal_file")
+    clones: str | None = choice("offspring", "survivors", default=None, kw_only=True)
+    survival_file: Path | str | None = file(default=None, kw_only=True)
+    reproduction_file: Path | str | None = file(default=None, kw_only=True)
+    clonal_file: Path | str | None = file(default=None, kw_only=True)
+    file: Path | str | None = file(default=None, kw_only=True)
+    reading: Reading | None = component(Reading, default=None, kw_only=True)
+    sheets: Mapping[str, str] = mapping_of(text(), default={}, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        for name in self.sheets:
+            if name not in _PARTS.values():
+                problem = f"is not a part of the matrix. {suggest(name, _PARTS.values())}"
+                raise InputError(problem, path=f"sheets.{name}")
+        if self.stages is None and not any(getattr(self, source) for source in _PARTS):
+            size = max(map(len, self._given().values()), default=1)
+            object.__setattr__(self, "stages", _numbered(size))
+        super().__attrs_post_init__()
+
+    def derive(self, source: str) -> Mapping[str, Any]:
+        part, reading = _PARTS[source], self.reading or Reading()
+        if part in self.sheets:
+            reading = reading.replace({"sheet": self.sheets[part]})
+        table = read_table(getattr(self, source), reading)
+        values, names = table.matrix(minimum=0)
+        if self.stages is None:
+            return {part: values, "stages": names or _numbered(len(values))}
+        if len(values) != len(self.stages):
+            raise table.error(
+                f"has {len(values)} rows, for {len(self.stages)} stages: {', '.join(self.stages)}."
+            )
+        for name, stage in zip(names or (), self.stages, strict=False):
+            if name != stage and name in self.stages:
+                raise table.error(f'has "{name}" where the stages have "{stage}". Sort them alike.')
+        return {part: values}
 
     @property
     def separates_reproduction(self) -> bool:
         return self.matrix is None
 
     def validate(self) -> None:
-        parts = {"survival": self.survival, "reproduction": self.reproduction}
-        given = [name for name, part in parts.items() if part is not None]
-        if self.matrix is not None and given:
-            raise InputError(
-                "and matrix are both given. Keep the whole or its parts.", path=given[0]
-            )
-        if self.matrix is None and len(given) < 2:
-            missing = next(name for name in parts if name not in given) if given else "matrix"
-            raise InputError("is missing. Give matrix, or survival and reproduction.", path=missing)
+        given = self._given()
+        if "matrix" in given and len(given) > 1:
+            problem = "and matrix are both given. Keep the whole or its parts."
+            raise InputError(problem, path=list(given)[1])
+        for name in ("survival", "reproduction") if given else ("matrix",):
+            if not {name, "matrix"} & given.keys():
+                problem = "is missing. Give matrix, or survival and reproduction, or their files."
+                raise InputError(problem, path=name)
         size = len(self.stages)
-        for name, part in {"matrix": self.matrix, **parts}.items():
-            if part is not None and part.shape != (size, size):
+        for name, part in given.items():
+            if part.shape != (size, size):
                 problem = f"must have {size} rows of {size} numbers, one for each stage."
                 raise InputError(problem, path=name, value=part)
+        if self.clones is None and self.clonal is not None and self.clonal.any():
+            raise InputError(
+                'is missing. As "offspring", clones count in R0, feel the fecundity law and move '
+                'with the dispersal key "offspring". As "survivors", they do none of these.',
+                path="clones",
+            )
 
     def cautions(self) -> Iterator[str]:
         if self.survival is not None:
@@ -57,9 +119,20 @@ class Matrix(Demography):
                     yield f'Survival out of the stage "{stage}" sums to {total:.6g}, above 1.'
 
     def survival_matrix(self, n: FloatArray) -> Entries:
-        survival: FloatArray = self.survival if self.matrix is None else np.zeros_like(self.matrix)
-        return survival
+        if self.matrix is not None:
+            return np.zeros(self.matrix.shape)
+        return self._with_clones(self.survival, "survivors")
 
     def reproduction_matrix(self, n: FloatArray) -> Entries:
-        reproduction: FloatArray = self.reproduction if self.matrix is None else self.matrix
-        return reproduction
+        reproduction = self.reproduction if self.matrix is None else self.matrix
+        return self._with_clones(reproduction, "offspring")
+
+    def _with_clones(self, part: FloatArray, role: str) -> FloatArray:
+        return part + self.clonal if self.clones == role and self.clonal is not None else part
+
+    def _given(self) -> dict[str, FloatArray]:
+        return {name: part for name in _PARTS.values() if (part := getattr(self, name)) is not None}
+
+
+def _numbered(size: int) -> tuple[str, ...]:
+    return tuple(f"stage {number}" for number in range(1, size + 1))
