@@ -1,8 +1,10 @@
 """Growth without space."""
 
+from popdyn_solvers.growth.analysis import MatrixAnalysis
+from popdyn_solvers.growth.eigen import Eigen
 from popdyn_solvers.growth.equilibria import Equilibrium
 from popdyn_solvers.growth.projection import Projection, Trajectory
 
-__all__ = ["Equilibrium", "Projection", "Trajectory"]
+__all__ = ["Eigen", "Equilibrium", "MatrixAnalysis", "Projection", "Trajectory"]
 
-COMPONENTS: list[tuple[str, type]] = [("projection", Projection)]
+COMPONENTS: list[tuple[str, type]] = [("eigen", Eigen), ("projection", Projection)]

@@ -142,7 +142,7 @@ class Projection(Solver[Trajectory]):
         attrs.evolve(model, scenario=Scenario()).check_space(0)  # fronts and habitats play no part
         period = sum(count for _, count in model.cycle or [(0, 1)])
         steps = run_length(model, period * max(math.ceil(_DEFAULT_STEPS / period), 10))
-        start = released(model) if model.scenario.all_releases() else founders(model) * 1.0
+        start = released(model) if model.scenario.all_releases() else founders(model).astype(float)
         sequence = model.sequence(steps)
         states, excess = _project(model, start, sequence)
 
@@ -227,7 +227,7 @@ def _notes(model: Model, sequence: IntArray, sums: FloatArray, excess: FloatArra
             f"The total passes {GREATEST:g} after {when(excess > 0)}, and counts are held there. "
             "Its logarithm, the structure and the growth factors remain exact."
         )
-    limits = np.array([getattr(p.demography, "greatest_density", math.inf) for p in model.phases])
+    limits = np.array([phase.demography.greatest_density for phase in model.phases])
     if (over := sums[:-1] > limits[sequence]).any():
         index = sequence[over.argmax()]
         yield (
