@@ -37,6 +37,47 @@ class Cohort:
         """The net maternity lx·mx, whose sum is R0."""
         return self.survivorship * self.fecundity
 
+    @property
+    def widths(self) -> FloatArray:
+        """The days from each age to the next. The last row lasts as long as the one before it."""
+        ages = self.ages
+        return np.diff(ages, append=2 * ages[-1] - ages[-2]) if len(ages) > 1 else np.ones(1)
+
+    @property
+    def time_lived(self) -> FloatArray:
+        """Lx, the days that a newborn lives in each row, with deaths spread evenly over it."""
+        return self.widths * (self.survivorship + np.r_[self.survivorship[1:], 0]) / 2
+
+    def from_birth(self) -> "Cohort":
+        """The table with a first row for the newborn, if it starts later."""
+        if self.ages[0] == 0:
+            return self
+        return Cohort(
+            np.r_[0, self.ages],
+            np.r_[1, self.survivorship],
+            np.r_[0, self.fecundity],
+            np.r_[0, self.birth_ages],
+        )
+
+    def stable_ages(self, rate: float) -> FloatArray:
+        """The share in each row of a population that grows at `rate` per day."""
+        present = _log(self.survivorship * self.widths) - rate * self.ages
+        shares: FloatArray = np.exp(present - np.logaddexp.reduce(present))
+        return shares
+
+    def reproductive_values(self, rate: float) -> FloatArray:
+        """Fisher's value of each age: the births to come, discounted at `rate` per day."""
+        discounted = _log(self.maternity) - rate * self.birth_ages
+        to_come = np.logaddexp.accumulate(discounted[::-1])[::-1]
+        alive = np.where(self.survivorship > 0, self.survivorship, 1)
+        values: FloatArray = np.exp(to_come + rate * self.ages - np.log(alive))
+        return values
+
+    def birth_rate(self, rate: float) -> float:
+        """The b = 1 / ∫ exp(-rx)·l(x) dx, per day, by the midpoint rule."""
+        lived = _log(self.time_lived) - rate * (self.ages + self.widths / 2)
+        return math.exp(-np.logaddexp.reduce(lived))
+
     def rate_of_increase(self) -> float:
         """The r, per day, at which Σ exp(-rx)·lx·mx = 1; minus infinity if no one breeds."""
         later = (self.maternity > 0) & (self.birth_ages > 0)
@@ -44,7 +85,7 @@ class Cohort:
         if at_birth >= 1:
             raise InputError(
                 f"The newborn have {at_birth:g} daughters at age 0, so growth is infinite. "
-                'Count ages from birth, or set births = "midpoint".'
+                "Count ages from birth, give the development time, or set births to midpoint."
             )
         if not later.any():
             return -math.inf
@@ -59,3 +100,8 @@ class Cohort:
             if abs(excess) < 1e-13:
                 break
         return rate
+
+
+def _log(values: FloatArray) -> FloatArray:
+    with np.errstate(divide="ignore"):
+        return np.log(values)

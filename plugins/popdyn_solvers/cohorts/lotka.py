@@ -8,7 +8,6 @@ import numpy as np
 
 from popdyn import FloatArray, Model, Quantity, Result, Solver, Status, days, frozen, outcome
 from popdyn.charts import Chart, Lines, Series
-from popdyn.cohort import Cohort
 from popdyn.result import Table, bulk, reported
 from popdyn.units import format_unit
 from popdyn_solvers.cohorts.ages import cohort_of
@@ -89,7 +88,7 @@ class Lotka(Solver[StablePopulation]):
     """
 
     def solve(self, model: Model) -> StablePopulation:
-        cohort, step = _from_birth(cohort_of(model, "lotka")), days(model.step)
+        cohort, step = cohort_of(model, "lotka").from_birth(), days(model.step)
         rate, net = cohort.rate_of_increase(), float(cohort.maternity.sum())
 
         def time(value: float | FloatArray) -> Quantity:
@@ -117,18 +116,12 @@ class Lotka(Solver[StablePopulation]):
             )
 
         ages, alive = cohort.ages, cohort.survivorship
-        widths = np.diff(ages, append=2 * ages[-1] - ages[-2] if len(ages) > 1 else step)
         with np.errstate(divide="ignore"):
-            log_alive = np.log(alive)
             discounted = np.log(cohort.maternity) - rate * cohort.birth_ages
-            lived = np.log(widths * (alive + np.r_[alive[1:], 0]) / 2) - rate * (ages + widths / 2)
-        present = log_alive - rate * ages + np.log(widths)
-        to_come = np.logaddexp.accumulate(discounted[::-1])[::-1]
-        birth_rate = math.exp(-np.logaddexp.reduce(lived))
+        birth_rate = cohort.birth_rate(rate)
         in_cohort = float(cohort.maternity @ cohort.birth_ages) / net
         level = abs(math.log(net)) < 1e-9
-        shares = np.exp(present - np.logaddexp.reduce(present))
-        values = np.exp(to_come + rate * ages - np.where(alive, log_alive, 0))
+        shares, values = cohort.stable_ages(rate), cohort.reproductive_values(rate)
         shown = slice(np.flatnonzero(np.maximum(alive, shares) > 1e-8)[-1] + 1 if endless else None)
         return result(
             warnings=tuple(_notes(model, birth_rate - rate)),
@@ -146,18 +139,6 @@ class Lotka(Solver[StablePopulation]):
             stable_ages=shares[shown],
             reproductive_values=values[shown],
         )
-
-
-def _from_birth(cohort: Cohort) -> Cohort:
-    """A table that starts later, with a first row for the newborn."""
-    if cohort.ages[0] == 0:
-        return cohort
-    return Cohort(
-        np.r_[0, cohort.ages],
-        np.r_[1, cohort.survivorship],
-        np.r_[0, cohort.fecundity],
-        np.r_[0, cohort.birth_ages],
-    )
 
 
 def _notes(model: Model, death_rate: float) -> Iterator[str]:

@@ -58,6 +58,11 @@ class Column:
         return sum(map(is_number, given)) > len(given) / 2
 
     @property
+    def is_percentage(self) -> bool:
+        """Whether its cells carry a percent sign, so that `numbers` gives fractions."""
+        return any(shown(cell).endswith("%") for cell in self._cells)
+
+    @property
     def unit(self) -> str | None:
         """The length or time unit that its heading ends with, as in ``Age (days)``, ``dist_m``."""
         for heading in self._headings:
@@ -110,6 +115,24 @@ class Column:
             raise self.error(self._cells.index(""), "Fill it in, or remove the row.")
         return tuple(map(shown, self._cells))
 
+    def labels(self) -> tuple[str, ...]:
+        """Its `texts` as names of groups: none is missing, and 0,5 is written 0.5."""
+        texts = self.texts()
+        if absent := {"NA", "#N/A", "NaN", "?"}.intersection(texts):
+            raise self.error(texts.index(min(absent)), "is missing. Fill it in, or remove the row.")
+        return tuple(text.replace(",", ".") if is_number(text) else text for text in texts)
+
+    def lower_bounds(self) -> "Column":
+        """The column with each class, such as ``5-9`` or ``10+``, replaced by its start."""
+        classes = re.compile(r"(\d[\d.,]*) ?(?:\+|(?:[-\N{EN DASH}]|to) ?\d[\d.,]*)")
+        starts = (found[1] if (found := classes.fullmatch(shown(c))) else c for c in self._cells)
+        return attrs.evolve(self, cells=tuple(starts))
+
+    def missing(self, row: int) -> InputError:
+        """The error to raise if the missing value at index `row` cannot be done without."""
+        advice = "A missing value is not read as zero: fill it in, or remove the row."
+        return self.error(row, advice if self._cells[row] == "" else f"is missing. {advice}")
+
     def error(self, row: int, problem: str) -> InputError:
         """An error to raise about the value at index `row`, with its file, cell and content."""
         cell, name = self._cells[row], f" ({self.name})" if self._headings else ""
@@ -124,8 +147,7 @@ class Column:
     def _number(self, row: int) -> float:
         cell = self._cells[row]
         if is_missing(cell):
-            advice = "A missing value is not read as zero: fill it in, or remove the row."
-            raise self.error(row, advice if cell == "" else f"is missing. {advice}")
+            raise self.missing(row)
         readings = {mark: value for mark in ".," if (value := number(cell, mark)) is not None}
         if not readings:
             raise self.error(row, "is not a number. Write it like 0.58, with no unit or remark.")

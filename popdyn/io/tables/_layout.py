@@ -137,10 +137,10 @@ def _set_aside(body: Rows, headings: Rows, numeric: set[int]) -> dict[str, list[
         if _SUMMARY.fullmatch(first) or (n == last and _is_sum(n, body, numeric)):
             aside["totals"].append(n)
         elif n < last and _is_heading(row, numeric) and (len(numeric) > 1 or n - 1 not in body):
-            if n - 1 in body and {c: key(shown(cell)) for c, cell in row.items()} in names:
-                if not _is_remark(body[n - 1], numeric):
-                    aside["repeated header"].append(n)
-                    continue
+            again = {c: key(shown(cell)) for c, cell in row.items()} in names
+            if again and _is_data(body.get(n - 1, {}), numeric):
+                aside["repeated header"].append(n)
+                continue
             top = min(headings or body)
             above = max((m for m in body if m < n and _is_data(body[m], numeric)), default=top)
             raise InputError(

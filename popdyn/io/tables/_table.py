@@ -110,6 +110,11 @@ class Table:
             raise self.error(f'has no column "{name}". {suggest(name, known)}')
         return found[0]
 
+    def unused(self) -> list[Column]:
+        """The columns that no role has been found in, apart from row numbers."""
+        taken = self._roles.values()
+        return [c for c in self.columns if c not in taken and not self._is_row_names(c)]
+
     def check_roles(self, *roles: str) -> None:
         """Refuse a column that the user named for a role other than these."""
         for role in self.reading.columns:
@@ -136,9 +141,9 @@ class Table:
             )
         heads = tuple(c.name for c in columns) if all(c.headings for c in columns) else None
         names = first.texts() if labelled and (not heads or not first.is_numeric) else heads
-        if labelled and heads and sorted(map(key, heads)) == sorted(map(key, labels)):
-            if list(map(key, heads)) != list(map(key, labels)):
-                raise self.error("has its rows and columns in different orders. Sort them alike.")
+        across, down = list(map(key, heads or ())), list(map(key, labels))
+        if labelled and across != down and sorted(across) == sorted(down):
+            raise self.error("has its rows and columns in different orders. Sort them alike.")
         return np.column_stack([column.numbers(minimum=minimum) for column in columns]), names
 
     def error(self, problem: str) -> InputError:
@@ -166,7 +171,8 @@ def read_table(path: str | os.PathLike[str], reading: Reading | None = None) -> 
     body = layout.body.values()
     proven = decimal_marks(cell for row in body for cell in row.values())
     # The fullest heading row names the columns; a row of units is never the first choice.
-    heads = sorted(reversed(layout.headings.values()), key=lambda row: (_are_units(row), -len(row)))
+    heads = list(layout.headings.values())[::-1]
+    heads.sort(key=lambda row: (_are_units(row), -len(row)))
     columns = []
     for index in sorted({index for row in (*heads[:1], *body) for index in row}):
         cells = tuple(row.get(index, "") for row in body)

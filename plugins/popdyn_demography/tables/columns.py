@@ -1,0 +1,150 @@
+"""Which of a table's columns hold the ages, the survival and the births."""
+
+import re
+
+import numpy as np
+
+from popdyn import FloatArray, Quantity, as_quantity, days
+from popdyn.io.tables import Column, Table
+from popdyn.units import format_quantity
+
+_HEADINGS = {
+    "age": "x, age x, ages, age class, alter, edad, idade, eta, leeftijd, pivotal age",
+    "survivorship": "lx, proportion surviving, proportion alive, cumulative survival",
+    "alive": "nx, n, ax, count, number, survivors, surviving, number alive, no alive, n alive, "
+    "number surviving, no surviving, nsurv, females, survivants, effectif, vivos",
+    "step-survival": "px, gx, npx, survival probability, daily survival, annual survival",
+    "mortality": "qx, nqx, mortality rate, mortalite, mortalidad",
+    "deaths": "dx, ndx, dead, died, dying",
+    "fecundity": "mx, bx, fertility, fecondite, fecundidad, fecundidade, fekunditat, maternity, "
+    "eggs per female, offspring per female, daughters per female, births per female",
+    "offspring": "nrepro, total eggs, total offspring, total births",
+    "individual": "female, id, ind, female id, individual id, mother, animal, femelle, hembra",
+    "replicate": "rep, cage, vial, beaker, jar, cohort",
+    "group": "",
+    "sex": "",
+    "sex-ratio": "sexrate, proportion female",
+    "immature-survival": "juvenile survival, preadult survival, survival to adult",
+    "development-time": "development, dev time, preadult duration",
+}
+ROLES = tuple(_HEADINGS)
+_SURVIVAL = ("survivorship", "alive", "step-survival", "mortality", "deaths")
+_EITHER_SURVIVAL = ("sx", "s", "surv", "survival rate", "survie", "supervivencia", "uberleben")
+_EITHER_BIRTHS = ("eggs", "births", "fx", "daughters", "progeny", "young", "nymphs", "seeds")
+_EITHER_BIRTHS += ("neonates", "eggs laid", "oeufs", "œufs", "huevos", "ovos", "eier")
+_CLOCKS = ("t", "hour", "day", "week", "month", "year", "hours", "days", "weeks", "months", "years")
+_FACTORS = ("treatment", "conc", "concentration", "dose", "temperature", "temp", "population")
+_FACTORS += ("strain", "host", "diet", "site", "species", "traitement", "tratamiento", "grupo")
+
+
+def find(table: Table, role: str) -> Column | None:
+    """The column for a role, by the user's naming or by its usual headings."""
+    return table.find(role, *filter(None, _HEADINGS[role].split(", ")))
+
+
+def read_ages(table: Table, unit: Quantity | None) -> tuple[Column, FloatArray, Quantity]:
+    """The column of ages, its values in days, and their unit. A class counts from its start."""
+    column = find(table, "age") or table.column("age", "x", "time", *_CLOCKS)
+    named = column.name.lower() if column.name.lower() in _CLOCKS[1:] else None
+    stated = as_quantity(1.0, word) if (word := column.unit or named) else None
+    if stated is not None and unit is not None and not np.isclose(days(stated), days(unit)):
+        raise table.error(
+            f'heads its ages "{column.name}", but their unit is given as {format_quantity(unit)}. '
+            f'Correct the heading, or give --age-unit {word} (age_unit = "1 {word}" in a model).'
+        )
+    unit = stated if unit is None else unit
+    if unit is None:
+        raise table.error("does not give the unit of its ages. Add it, as in --age-unit day.")
+    ages = column.lower_bounds().numbers(minimum=0)
+    if 1800 < ages.min() < 2200 and days(unit) > 360:
+        raise column.error(0, "looks like a calendar year. Count ages from birth.")
+    return column, ages * days(unit), unit
+
+
+def group_columns(table: Table) -> list[Column]:
+    """The columns that may tell treatments apart."""
+    found = [find(table, "group")]
+    if "group" not in table.reading.columns:
+        found += [table.find(factor) for factor in _FACTORS]
+    return [column for column in found if column]
+
+
+def survival_column(table: Table, firsts: list[int]) -> tuple[str, Column] | None:
+    """The column that survival is taken from, and its role. `firsts` are one cohort's rows."""
+    for role in sorted(_SURVIVAL, key=lambda role: role not in table.reading.columns):
+        if column := find(table, role):
+            return role, column
+    if not (column := table.find("survival", *_EITHER_SURVIVAL)):
+        return None
+    values = column.numbers(minimum=0, allow_missing=True)[firsts]
+    values = values[~np.isnan(values)]
+    if len(values) and (scale := stated_scale(column)) and values.max() > 1:
+        values = values / scale
+    rises = bool(np.any(np.diff(values) > 0))
+    if not len(values) or (values[0] > 1 and not rises):
+        return "alive", column
+    if values[0] == 1 and not rises:
+        return "survivorship", column
+    if values.max() <= 1 and values[0] < 1 and rises:
+        return "step-survival", column
+    raise table.error(
+        f'does not show whether "{column.name}" holds those still alive, or the chance of '
+        f"surviving to the next age. Give {either(column, 'survivorship', 'step-survival')}."
+    )
+
+
+def births_column(table: Table, *, counted: bool, replicated: bool) -> tuple[bool, Column] | None:
+    """The column of births, and whether it holds totals rather than births for each female."""
+    named = "offspring" in table.reading.columns
+    if not named and (column := find(table, "fecundity")):
+        return False, column
+    if not (column := find(table, "offspring") or table.find("offspring", *_EITHER_BIRTHS)):
+        return None
+    if named or re.search("total|repro", column.name, re.IGNORECASE):
+        if not counted:
+            raise table.error(
+                f'has totals in "{column.name}", but no count of their mothers. Name that column, '
+                'as in --column "alive=N" (reading.columns.alive in a model).'
+            )
+        return True, column
+    if not counted or np.any(column.numbers(allow_missing=True) % 1 > 0):
+        return False, column
+    if replicated:
+        return True, column
+    raise table.error(
+        f'does not show whether "{column.name}" counts the offspring of each female or of all. '
+        f"Give {either(column, 'fecundity', 'offspring')}."
+    )
+
+
+def immature_survival_column(table: Table) -> Column | None:
+    """Beside records of individuals, plain "survival" is the share that reach the adult stage."""
+    return find(table, "immature-survival") or table.find("immature-survival", "survival")
+
+
+def stated_scale(column: Column) -> float | None:
+    """The 100 of ``lx (%)``, or the 1000 of ``lx per 1000`` and ``1000 qx``."""
+    heading = " ".join(column.headings).lower()
+    if power := re.search(r"(?<!\d)10{2,6}(?!\d)", re.sub(r"(?<=\d)[ ,.](?=000)", "", heading)):
+        return float(power[0])
+    if re.search("‰|thousand|per ?mil", heading):
+        return 1000.0
+    return 100.0 if re.search("%|per ?cent", heading) else None
+
+
+def shares(column: Column, *, allow_missing: bool = False) -> FloatArray:
+    """A column of probabilities, which may be scaled as its heading says."""
+    values = column.numbers(minimum=0, allow_missing=allow_missing)
+    scale = stated_scale(column) or 1.0
+    # Cells written as 58% are fractions already.
+    scale = 1.0 if column.is_percentage else scale
+    if (wrong := values > scale).any():
+        advice = "Write a share from 0 to 1, or put (%) in the heading."
+        raise column.error(int(wrong.argmax()), f"is above {scale:g}. {advice}")
+    return values / scale
+
+
+def either(column: Column, first: str, second: str) -> str:
+    """The two options that settle what a column holds."""
+    one, other = (f'--column "{role}={column.name}"' for role in (first, second))
+    return f"{one} or {other} (reading.columns in a model)"

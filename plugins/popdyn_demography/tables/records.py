@@ -1,0 +1,115 @@
+"""Samples from the daily records of individual females."""
+
+from collections.abc import Collection
+
+import attrs
+import numpy as np
+
+from popdyn import FloatArray, as_quantity, days
+from popdyn.io.tables import Column, Table
+from popdyn_demography.tables.columns import births_column, find, immature_survival_column, shares
+from popdyn_demography.tables.sample import Sample, check_size
+from popdyn_demography.tables.schedules import CUT_SHORT
+
+NO_DEVELOPMENT = (
+    "The ages seem to count from the start of adult life, which makes r far too high. "
+    "If they do, give the development time."
+)
+
+
+@attrs.define
+class Records:
+    """The columns of a table in which a female has a row at each age at which she was alive."""
+
+    names: Column
+    ages: FloatArray
+    eggs: FloatArray | None
+    survival: tuple[Column, FloatArray] | None
+    development: tuple[Column, FloatArray] | None
+    notes: list[str] = attrs.field(factory=lambda: ["each female lives until her last row"])
+
+    @classmethod
+    def of(
+        cls, table: Table, names: Column, ages: FloatArray, age_unit: float, given: Collection[str]
+    ) -> "Records":
+        """Find the columns. Those for the roles in `given` yield to the user's own values."""
+        births = births_column(table, counted=True, replicated=True)
+        eggs = births[1].numbers(minimum=0) if births else None
+        survival = development = None
+        if "immature-survival" not in given and (column := immature_survival_column(table)):
+            survival = column, shares(column)
+        if "development-time" not in given and (column := find(table, "development-time")):
+            unit = days(as_quantity(1.0, column.unit)) if column.unit else age_unit
+            development = column, column.numbers(minimum=0) * unit
+        return cls(names, ages, eggs, survival, development)
+
+    def count_daughters(self, sex_ratios: FloatArray) -> None:
+        """Keep the female share of each row's offspring."""
+        self.eggs = None if self.eggs is None else self.eggs * sex_ratios
+
+    def sample(self, units: list[list[int]], kind: str) -> Sample:
+        """The sample of one group, from each female's rows in order of age."""
+        survival = _of_each(self.survival, units, 1.0)
+        adult_ages = _of_each(self.development, units, 0.0)
+        lives = [self.ages[rows] + adult for rows, adult in zip(units, adult_ages, strict=True)]
+        lives = [life.round(9) for life in lives]
+        from_emergence = bool(self.survival or self.development)
+        ages = np.unique(
+            np.concatenate([*lives, adult_ages.round(9)[: len(units) * from_emergence]])
+        )
+        check_size(len(units), len(ages))
+        alive = (ages <= np.array([life[-1] for life in lives])[:, None]) * survival[:, None]
+        daughters = np.zeros_like(alive)
+        for unit, rows in enumerate(units if self.eggs is not None else ()):
+            assert self.eggs is not None
+            daughters[unit, np.searchsorted(ages, lives[unit])] = self.eggs[rows] * survival[unit]
+        return Sample(
+            ages,
+            alive,
+            daughters,
+            np.ones(len(units)),
+            units=kind,
+            adult_ages=adult_ages if self.development else None,
+            has_fecundity=self.eggs is not None,
+            cautions=self._cautions(units),
+        )
+
+    def _cautions(self, units: list[list[int]]) -> tuple[str, ...]:
+        notes, visits = [], np.unique(self.ages[np.concatenate(units)])
+        places = [np.searchsorted(visits, self.ages[rows]) for rows in units]
+        gaps = [
+            rows[at + 1]
+            for rows, place in zip(units, places, strict=True)
+            for at in np.flatnonzero(np.diff(place) > 1)
+        ]
+        if gaps and self.eggs is not None:
+            notes.append(
+                f"{self.names.name} {self.names.texts()[gaps[0]]} has no record for the age before "
+                f"row {self.names.rows[gaps[0]]} (gaps in all: {len(gaps)}). In a gap, a female "
+                "counts as alive and without offspring."
+            )
+        left = sum(place[-1] == len(visits) - 1 for place in places)
+        if left > max(3, len(units) / 3):
+            notes.append(CUT_SHORT)
+        laying = self.eggs is not None and any(self.eggs[rows[:3]].any() for rows in units)
+        from_zero = len(visits) > 1 and visits[0] <= visits[1] - visits[0]
+        if from_zero and not self.development and (laying or self.survival):
+            notes.append(NO_DEVELOPMENT)
+        return tuple(notes)
+
+
+def _of_each(
+    found: tuple[Column, FloatArray] | None, units: list[list[int]], default: float
+) -> FloatArray:
+    """One value for each female, from a column that repeats it in all her rows."""
+    if found is None:
+        return np.full(len(units), default)
+    column, values = found
+    for rows in units:
+        if (differs := values[rows] != values[rows[0]]).any():
+            raise column.error(
+                rows[differs.argmax()],
+                "differs from this female's first row. Give her one value; or if the column shows "
+                f'whether she is alive, give --column "alive={column.name}".',
+            )
+    return values[[rows[0] for rows in units]]

@@ -1,0 +1,87 @@
+"""Life tables and life histories drawn again from their cohort, for a study of uncertainty."""
+
+import warnings
+
+import attrs
+import numpy as np
+
+from popdyn import FloatArray, PopdynWarning, Quantity
+from popdyn.errors import located
+from popdyn_demography.cycles import LifeHistory
+from popdyn_demography.tables import history
+from popdyn_demography.tables.life_table import LifeTable, adult_days
+from popdyn_demography.tables.sample import Sample
+
+
+def _units(table: LifeTable) -> Sample:
+    with located(source=table.file or "the life table"):
+        sample = table._sample.in_units()
+    for note in sample.cautions:
+        warnings.warn(note, PopdynWarning, stacklevel=4)
+    return sample
+
+
+def _weights(sample: Sample, rng: np.random.Generator) -> FloatArray:
+    """How often each unit is drawn.
+
+    Drawing n of n gives intervals that are too narrow in a small cohort. Drawing a χ² number with
+    n - 1 degrees of freedom gives a mean the spread of Student's t.
+    """
+    size = max(round(rng.chisquare(sample.count - 1)), 1)
+    # A trace of every unit keeps the age classes, which dispersal keys name, the same in all draws.
+    return rng.multinomial(size, sample.copies / sample.copies.sum()) + 1e-9
+
+
+@attrs.frozen
+class ResampledLifeTable:
+    """Draws of a life table, to stand for the path ``demography``.
+
+    Parameters
+    ----------
+    table
+        A life table read from records of individuals or from counts in replicates, whose units are
+        drawn with replacement. In a schedule of known `cohort_size`, only survival varies. Each
+        draw keeps the table's step, census and fecundity law.
+    """
+
+    table: LifeTable
+    _sample: Sample = attrs.field(init=False, repr=False, eq=False)
+
+    @_sample.default
+    def _split(self) -> Sample:
+        return _units(self.table)
+
+    def draw(self, rng: np.random.Generator) -> LifeTable:
+        """One resampled table."""
+        cohort = self._sample.cohort(_weights(self._sample, rng))
+        rows = slice(len(self.table.ages))
+        alive, births = cohort.survivorship[rows], cohort.fecundity[rows]
+        return attrs.evolve(self.table, file=None, survivorship=alive, fecundity=births)
+
+
+@attrs.frozen
+class ResampledLifeHistory:
+    """Draws of T, L, S and F, to stand for the path ``demography.life_history``.
+
+    Parameters
+    ----------
+    table
+        As for `ResampledLifeTable`.
+    adult_age
+        As for `LifeTable.life_history`. T varies only if each female's was recorded.
+    """
+
+    table: LifeTable
+    adult_age: Quantity | str | None = None
+    _sample: Sample = attrs.field(init=False, repr=False, eq=False)
+
+    @_sample.default
+    def _split(self) -> Sample:
+        self.table.life_history(self.adult_age, warn=False)
+        return self.table._reared(_units(self.table))
+
+    def draw(self, rng: np.random.Generator) -> LifeHistory:
+        """One resampled life history."""
+        weights = _weights(self._sample, rng)
+        adult = adult_days(self.adult_age) or history.adult_age(self._sample, weights)
+        return history.life_history(self._sample.cohort(weights), adult, self.table.age_unit)

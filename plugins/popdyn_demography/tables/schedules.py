@@ -1,0 +1,187 @@
+"""Samples from tables that follow a cohort as a whole: schedules, and counts in replicates."""
+
+import math
+
+import attrs
+import numpy as np
+
+from popdyn import FloatArray
+from popdyn.io.tables import Column, Table
+from popdyn_demography.tables.columns import (
+    births_column,
+    find,
+    shares,
+    stated_scale,
+    survival_column,
+)
+from popdyn_demography.tables.sample import Sample, check_size
+
+LATE_START = (
+    "The table starts after age 0, and no one is taken to have died before then. If some did, "
+    "give the immature survival, or the size of the cohort at birth."
+)
+CUT_SHORT = (
+    "The table ends with more than a tenth of its cohort alive, who are taken to die within one "
+    "more interval. If they lived on, R0 and the life expectancy are too low."
+)
+_MEANINGS = {
+    "step-survival": "the chance of surviving to the next age",
+    "mortality": "the chance of dying before the next age",
+    "deaths": "the deaths before the next age, until all are dead",
+}
+
+
+@attrs.define
+class Schedules:
+    """The columns of survival and births of a table, from which each group's sample is cut."""
+
+    table: Table
+    ages: FloatArray
+    role: str
+    column: Column
+    values: FloatArray
+    counted: bool
+    size: int | None
+    births: Column | None = None
+    totals: bool = False
+    daughters: FloatArray | None = None
+    notes: list[str] = attrs.field(factory=list)
+
+    @classmethod
+    def of(
+        cls, table: Table, ages: FloatArray, first: list[int], size: int | None, replicated: bool
+    ) -> "Schedules | None":
+        """Find the columns, judging doubtful ones by the rows of the `first` cohort."""
+        if not (found := survival_column(table, first)):
+            return None
+        role, column = found
+        if role in ("step-survival", "mortality"):
+            values, counted = shares(column, allow_missing=True), False
+        else:
+            values = column.numbers(minimum=0)
+            start = values[first].sum() if role == "deaths" else values[first[0]]
+            radix = role != "alive" and _is_power_of_ten(start)
+            counted = not (np.any(values % 1) or radix or stated_scale(column))
+        schedules = cls(table, ages, role, column, values, counted, size)
+        if births := births_column(table, counted=counted, replicated=replicated):
+            schedules.totals, schedules.births = births
+        meaning = _MEANINGS.get(role, "the number alive" if counted else "the share alive")
+        schedules.notes.append(f'"{column.name}" is {meaning}')
+        if schedules.births:
+            whose = "all the females" if schedules.totals else "each female alive"
+            schedules.notes.append(f'"{schedules.births.name}" is the offspring of {whose}')
+        return schedules
+
+    def count_daughters(self, sex_ratios: FloatArray) -> None:
+        """Keep the female share of each row's offspring."""
+        if self.births:
+            self.daughters = self.births.numbers(minimum=0, allow_missing=True) * sex_ratios
+
+    def sample(self, units: list[list[int]], kind: str) -> Sample:
+        """The sample of one group, from each unit's rows in order of age."""
+        ages = np.unique(self.ages[np.concatenate(units)])
+        check_size(len(units), len(ages))
+        alive, daughters = np.zeros((2, len(units), len(ages)))
+        founders = np.empty(len(units))
+        births = self.daughters
+        for unit, rows in enumerate(units):
+            founders[unit], living = self._survivors(rows, replicated=len(units) > 1)
+            self._check_ages(rows, ages, ended=kind == "individuals" or not living[-1])
+            alive[unit, : len(rows)] = living
+            if self.births and births is not None:
+                if (lacking := np.isnan(births[rows]) & (living > 0)).any():
+                    raise self.births.missing(rows[lacking.argmax()])
+                mothers = 1 if self.totals else living
+                daughters[unit, : len(rows)] = np.nan_to_num(births[rows]) * mothers
+        sample = Sample(
+            ages,
+            alive,
+            daughters,
+            founders,
+            units=kind if len(units) > 1 else "",
+            size=self.size or (round(founders.sum()) if self.counted else None),
+            has_fecundity=births is not None,
+        )
+        sample = attrs.evolve(sample, cautions=self._cautions(sample, units))
+        return self._by_census(sample, units) if self.totals else sample
+
+    def _survivors(self, rows: list[int], replicated: bool) -> tuple[float, FloatArray]:
+        """The newborn behind one unit, and how many of them are alive at each of its ages."""
+        values = self.values[rows]
+        if self.role in ("step-survival", "mortality"):
+            if np.isnan(values[:-1]).any():
+                raise self.column.missing(rows[np.isnan(values).argmax()])
+            surviving = values if self.role == "step-survival" else 1 - values
+            return 1.0, np.cumprod(np.r_[1, surviving[:-1]])
+        if self.role == "deaths":
+            values = np.cumsum(values[::-1])[::-1]
+        if (rises := np.diff(values) > 0).any():
+            at = int(rises.argmax())
+            raise self.column.error(
+                rows[at + 1],
+                f"rises from {values[at]:g}, but survivors cannot increase. Correct it; or if the "
+                "column is the chance of surviving each step, give "
+                f'--column "step-survival={self.column.name}" (reading.columns in a model).',
+            )
+        first = float(values[0])
+        if not first or (1 < first < 2):
+            problem = "is neither a share nor a count" if first else "leaves no one alive"
+            raise self.column.error(rows[0], f"{problem}. Start at 1, or at the cohort's size.")
+        if first <= 1:
+            return 1.0, values
+        late = self.ages[rows[0]] > 0 and not replicated
+        founders = stated_scale(self.column) or (late and self.size) or first
+        if founders < first:
+            raise self.column.error(rows[0], f"is more than the {founders:g} that were born.")
+        return founders, values
+
+    def _check_ages(self, rows: list[int], ages: FloatArray, ended: bool) -> None:
+        """Replicates can be pooled only if all were counted at the same ages."""
+        differs = self.ages[rows] != ages[: len(rows)]
+        if differs.any() or (len(rows) < len(ages) and not ended):
+            where = "follows a gap in" if differs.any() else "ends, with survivors,"
+            raise self.column.error(
+                rows[differs.argmax() if differs.any() else -1],
+                f"{where} a series that others have in full. Count every replicate at every age, "
+                "until none in it is alive.",
+            )
+
+    def _by_census(self, sample: Sample, units: list[list[int]]) -> Sample:
+        """Offspring found where no mother is left were born since the census before."""
+        assert self.births is not None
+        orphans = np.any((sample.daughters > 0) & (sample.alive == 0))
+        if not orphans and self.births.name.lower() != "nrepro":
+            return sample
+        sample = sample.from_birth()
+        if sample.daughters[:, 0].any():
+            first = units[sample.daughters[:, 0].argmax()][0]
+            raise self.births.error(first, "counts offspring at the first census. Start at 0.")
+        self.notes.append("offspring were born since the census before, and count when found")
+        return attrs.evolve(sample, daughters=np.roll(sample.daughters, -1, axis=1), births="end")
+
+    def _cautions(self, sample: Sample, units: list[list[int]]) -> tuple[str, ...]:
+        notes, rows = [], units[0]
+        first, last = self.values[rows[0]], self.values[rows[-1]]
+        left = sample.alive[:, -1].sum() / sample.alive[:, 0].sum()
+        closed = self.role == "deaths" or last == {"step-survival": 0, "mortality": 1}.get(
+            self.role
+        )
+        if self.role == "alive" and len(units) == 1 and (column := find(self.table, "deaths")):
+            deaths = column.numbers(minimum=0, allow_missing=True)[rows]
+            closed, lost = deaths[-1] == last, -np.diff(self.values[rows])
+            agree = any(np.array_equal(lost, each) for each in (deaths[:-1], deaths[1:]))
+            if not agree and np.nanmax(deaths, initial=0) > 1:
+                notes.append(
+                    f'The deaths in "{column.name}" differ from the fall in "{self.column.name}". '
+                    "All who leave the count are taken as dead."
+                )
+        if left > 0.1 and not closed:
+            notes.append(CUT_SHORT)
+        relative = self.role in _MEANINGS or (first > 1 and sample.founders[0] == first)
+        if sample.ages[0] > 0 and relative and not self.size:
+            notes.append(LATE_START)
+        return tuple(notes)
+
+
+def _is_power_of_ten(value: float) -> bool:
+    return value >= 100 and math.log10(value).is_integer()
