@@ -1,5 +1,6 @@
 """Fecundity laws."""
 
+from popdyn_demography.laws.allee import Allee, AlleeStep
 from popdyn_demography.laws.crowding import (
     BevertonHolt,
     ConstantFecundity,
@@ -8,9 +9,19 @@ from popdyn_demography.laws.crowding import (
     Sigmoid,
 )
 
-__all__ = ["BevertonHolt", "ConstantFecundity", "MaynardSmith", "Ricker", "Sigmoid"]
+__all__ = [
+    "Allee",
+    "AlleeStep",
+    "BevertonHolt",
+    "ConstantFecundity",
+    "MaynardSmith",
+    "Ricker",
+    "Sigmoid",
+]
 
 COMPONENTS: list[tuple[str, type]] = [
+    ("allee", Allee),
+    ("allee-step", AlleeStep),
     ("beverton-holt", BevertonHolt),
     ("constant", ConstantFecundity),
     ("maynard-smith", MaynardSmith),
