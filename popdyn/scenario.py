@@ -11,6 +11,7 @@ from popdyn.parameters import (
     density,
     duration,
     frozen,
+    join_path,
     length,
     list_of,
     mapping_of,
@@ -71,15 +72,17 @@ class Scenario(Component):
     duration
         How long to run: a whole number of steps.
     release
-        The number of each stage set free at the origin.
+        The number of each stage set free at the origin, or in the middle of a plane that lacks it.
     releases
         Releases at other places, or over an area.
     front
         What counts as the front.
     habitat
-        The space; by default a `Line`.
+        The space: a `Line` by default, or a `Plane`.
     snapshots
         The times at which to keep the densities, besides the end.
+    places
+        The coordinates of named points, at which the time of arrival is reported.
     """
 
     duration: OptionalMeasure = duration(default=None)
@@ -88,10 +91,15 @@ class Scenario(Component):
     front: Front | None = component(Front, default=None)
     habitat: Habitat | None = component(Habitat, default=None)
     snapshots: Sequence[Any] = list_of(_TIME, default=())
+    places: Mapping[str, Sequence[Any]] = mapping_of(list_of(length()), default={})
 
     def validate(self) -> None:
         if self.release:
             _check_someone(self.release, "release")
+        for zone in getattr(self.habitat, "zones", ()):
+            if zone.name in self.places:
+                problem = "is also the name of a zone. Rename one of them."
+                raise InputError(problem, path=join_path(["places", zone.name]))
 
     def all_releases(self) -> tuple[Release, ...]:
         """`release` and `releases` together."""

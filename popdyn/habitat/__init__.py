@@ -1,7 +1,28 @@
-"""The spaces in which simulations run."""
+"""The spaces in which simulations run, and the zones in them."""
 
-from popdyn.habitat._line import Habitat, Line
+from popdyn.habitat._map import QualityMap
+from popdyn.habitat._spaces import Habitat, Landscape, Line, Plane
+from popdyn.habitat._zones import Disc, Interval, Rectangle, Ring, Zone, scaled_rates
 
-__all__ = ["Habitat", "Line"]
+__all__ = [
+    "Disc",
+    "Habitat",
+    "Interval",
+    "Landscape",
+    "Line",
+    "Plane",
+    "QualityMap",
+    "Rectangle",
+    "Ring",
+    "Zone",
+    "scaled_rates",
+]
 
-COMPONENTS: list[tuple[str, type]] = [("line", Line)]
+COMPONENTS: list[tuple[str, type]] = [
+    ("line", Line),
+    ("plane", Plane),
+    ("disc", Disc),
+    ("interval", Interval),
+    ("rectangle", Rectangle),
+    ("ring", Ring),
+]

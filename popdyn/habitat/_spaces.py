@@ -1,11 +1,31 @@
-"""Habitats, and the straight one."""
+"""Habitats: the line and the plane."""
 
-from collections.abc import Sequence
+import importlib.util
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
-from popdyn.errors import InputError
-from popdyn.parameters import Component, choice, frozen, length, list_of
+import numpy as np
+
+from popdyn.arrays import BoolArray
+from popdyn.demography import Demography
+from popdyn.errors import InputError, located
+from popdyn.habitat._map import distortion, quality_map, read_geotiff
+from popdyn.habitat._zones import Zone, scaled_rates
+from popdyn.parameters import (
+    Component,
+    choice,
+    component,
+    file,
+    frozen,
+    join_path,
+    length,
+    list_of,
+    text,
+)
 from popdyn.units import OptionalMeasure, format_quantity, metres
+
+_BOUNDARIES = ("absorbing", "reflecting", "renormalised", "periodic")
 
 
 @frozen
@@ -14,9 +34,92 @@ class Habitat(Component):
 
     kind: ClassVar[str] = "habitat"
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the model's rates hold unchanged everywhere in it."""
+        return True
+
+    def check_rates(self, demography: Demography) -> None:
+        """Raise an `InputError` if the habitat names rates that the demography lacks."""
+
 
 @frozen
-class Line(Habitat):
+class Landscape(Habitat):
+    """What a `Line` and a `Plane` share: cells, a boundary, a map of quality, and zones."""
+
+    dimensions: ClassVar[int]
+
+    extent: Sequence[Any] | None = list_of(length(), size=2, default=None)
+    cell: OptionalMeasure = length(positive=True, default=None)
+    boundary: str = choice(*_BOUNDARIES, default="absorbing")
+    quality: Any = quality_map(1)
+    scales: Sequence[str] = list_of(text(), default=("*",), kw_only=True)
+    zones: Sequence[Zone] = list_of(component(Zone), default=(), kw_only=True)
+
+    @property
+    def is_uniform(self) -> bool:
+        flat = self.quality is None or bool(np.all(self.quality.values == 1))
+        return flat and not any(zone.has_effect for zone in self.zones)
+
+    def bounds(self) -> list[tuple[float, float]] | None:
+        """The ends of each axis in metres, x first; None if they are left to the solver."""
+        if self.extent:
+            sides = [self.extent] if self.dimensions == 1 else self.extent
+            return [(metres(low), metres(high)) for low, high in sides]
+        if self.quality is None or self.cell is None:
+            return None
+        halves = [count * metres(self.cell) / 2 for count in self.quality.values.shape[::-1]]
+        return [(-half, half) for half in halves]
+
+    def masks(self, demography: Demography) -> list[BoolArray]:
+        """The entries of U and F that the map scales, then those that each zone scales."""
+        found = [scaled_rates(self.scales, demography)]
+        for path, zone in self._zones():
+            with located(path):
+                found.append(scaled_rates(zone.scales, demography))
+        return found
+
+    def check_rates(self, demography: Demography) -> None:
+        self.masks(demography)
+
+    def validate(self) -> None:
+        for axis, (low, high) in enumerate(self.bounds() or ()):
+            if low >= high and self.extent:
+                side = self.extent if self.dimensions == 1 else self.extent[axis]
+                order = ("left to right", "south to north")[axis]
+                shown = [format_quantity(end) for end in side]
+                raise InputError(f"must run from {order}.", path="extent", value=shown)
+        if self.quality is not None and not self.bounds():
+            problem = "has no size. Give the extent that it covers, or the cell of one entry."
+            raise InputError(problem, path="quality")
+        if not self.scales:
+            raise InputError('is empty. Name some rates, like ["offspring"].', path="scales")
+        names = [zone.name for zone in self.zones if zone.name]
+        if len(set(names)) < len(names):
+            raise InputError("repeats a zone's name. Rename one.", path="zones", value=names)
+        for path, zone in self._zones():
+            with located(path):
+                zone.check_space(self.dimensions)
+
+    def cautions(self) -> Iterator[str]:
+        if self.quality is not None and (best := np.nanmax(self.quality.values)) > 10:
+            yield (
+                f"The habitat's map multiplies rates by up to {best:g}. If it holds percentages or "
+                "classes, rescale it so that 1 stands for the model's own rates."
+            )
+
+    def scatter(self, fields: dict[str, Any]) -> dict[str, Any]:
+        if "quality" in fields:
+            return fields | {"quality": self.quality.plain()}
+        unset = tuple(self.scales) == ("*",)
+        return {key: value for key, value in fields.items() if not (unset and key == "scales")}
+
+    def _zones(self) -> list[tuple[str, Zone]]:
+        return [(join_path(["zones", z.name or str(i)]), z) for i, z in enumerate(self.zones)]
+
+
+@frozen
+class Line(Landscape):
     """A straight habitat, divided into equal cells with one centred on zero.
 
     Parameters
@@ -29,15 +132,76 @@ class Line(Habitat):
         What becomes of those that move past an end. ``absorbing``: they are lost. ``reflecting``:
         they bounce back. ``periodic``: they enter at the other end. ``renormalised``: the density
         at each place is divided by the share of the kernel that the habitat holds around it.
+    quality
+        A multiplier of the rates for each equal part of the extent; NaN is uninhabitable. Without
+        an extent, each part is one `cell` wide and the middle lies at zero.
+    scales
+        The rates that `quality` multiplies, named as for a `Zone`.
+    zones
+        Treated areas, barriers, and places to watch.
     """
 
-    extent: Sequence[Any] | None = list_of(length(), size=2, default=None)
-    cell: OptionalMeasure = length(positive=True, default=None)
-    boundary: str = choice(
-        "absorbing", "reflecting", "renormalised", "periodic", default="absorbing"
+    dimensions: ClassVar[int] = 1
+
+
+@frozen
+class Plane(Landscape):
+    """A rectangle of equal cells, with x running east and y north.
+
+    Parameters
+    ----------
+    extent
+        Its ends as [[west, east], [south, north]]. By default they lie beyond the expected spread.
+    cell
+        The longest side of a cell. A whole number of cells fills the extent, or each pixel of a
+        map. By default a cell is one pixel, or a part of the shortest typical move.
+    boundary
+        What becomes of those that move past an edge, as on a `Line`.
+    quality
+        Rows of multipliers of the rates, the northernmost first; NaN is uninhabitable. They cover
+        the extent. Without one, each is one `cell` wide and the middle lies at the origin.
+    scales
+        The rates that `quality` multiplies, named as for a `Zone`.
+    zones
+        Treated areas, barriers, and places to watch.
+    file
+        A GeoTIFF that gives `quality`, `extent` and `crs`. Its no-data pixels are uninhabitable.
+    crs
+        The projected coordinate system of x and y, such as ``"EPSG:32616"``, for saved maps.
+    """
+
+    dimensions: ClassVar[int] = 2
+
+    extent: Sequence[Any] | None = list_of(
+        list_of(length(), size=2), size=2, default=None, derived_from="file"
     )
+    cell: OptionalMeasure = length(positive=True, default=None)
+    boundary: str = choice(*_BOUNDARIES, default="absorbing")
+    quality: Any = quality_map(2, derived_from="file")
+    file: Any = file(default=None, kw_only=True)
+    crs: str | None = text(default=None, kw_only=True, derived_from="file")
+
+    def derive(self, source: str) -> Mapping[str, Any]:
+        try:
+            return read_geotiff(self.file)
+        except InputError as error:
+            raise InputError(error.problem, path="file", value=self.file.name) from None
 
     def validate(self) -> None:
-        if self.extent and metres(self.extent[0]) >= metres(self.extent[1]):
-            shown = [format_quantity(end) for end in self.extent]
-            raise InputError("must run from left to right.", path="extent", value=shown)
+        with located("crs"):
+            _ = self._distortion
+
+    def cautions(self) -> Iterator[str]:
+        yield from super().cautions()
+        if self._distortion > 0.01:
+            yield (
+                f"The map's projection distorts distances here by up to {self._distortion:.1%}, "
+                "and so speeds and arrival times. Reproject it, for instance to its UTM zone."
+            )
+
+    @cached_property
+    def _distortion(self) -> float:
+        if not self.crs or not importlib.util.find_spec("rasterio"):
+            return 0.0
+        x, y = np.mean(self.bounds() or np.zeros((2, 2)), axis=1)
+        return distortion(self.crs, x, y)
