@@ -22,7 +22,7 @@ __all__ = [
 
 
 def save(item: Component | Result, path: str | os.PathLike[str], table: str | None = None) -> None:
-    """Write a model as TOML, or a result as JSON or CSV, whole or not at all.
+    """Write a model as TOML, or a result as JSON, CSV, netCDF or GeoTIFF, whole or not at all.
 
     Parameters
     ----------
@@ -30,7 +30,8 @@ def save(item: Component | Result, path: str | os.PathLike[str], table: str | No
         A model, which `load` reads back equal, or a result.
     path
         For a result, the suffix sets the format. JSON holds the values, every table and the
-        model; `load_result` reads it back. CSV holds one table.
+        model; netCDF (``.nc``) holds the gridded arrays too; `load_result` reads both back. CSV
+        holds one table, and GeoTIFF (``.tif``) the maps of a simulation on a plane.
     table
         The table that a CSV file holds; by default the result's main one.
     """

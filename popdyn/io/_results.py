@@ -1,4 +1,4 @@
-"""Results as JSON and CSV files."""
+"""Results as files: JSON, CSV, netCDF and GeoTIFF."""
 
 import csv
 import json
@@ -13,9 +13,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from popdyn.errors import InputError, located, suggest
+from popdyn.errors import InputError, import_extra, located, suggest
 from popdyn.io._atomic import check_writable, written_whole
+from popdyn.io._geotiff import write_geotiff
 from popdyn.io._model_file import model_from, model_table
+from popdyn.io._netcdf import SIGNATURE, read_netcdf, write_netcdf
 from popdyn.io._text import check_format, read_text
 from popdyn.model import Model
 from popdyn.result import FORMAT, Result, Table, headed, to_json
@@ -24,7 +26,7 @@ from popdyn.units import as_quantity
 
 @attrs.frozen(slots=False, eq=False)
 class SavedResult:
-    """A result read back from JSON. It opens even where the plugins that made it are absent.
+    """A result read back from a file. It opens even where the plugins that made it are absent.
 
     Attributes
     ----------
@@ -32,12 +34,15 @@ class SavedResult:
         What the result reported, with quantities restored.
     tables
         Its tables by name.
+    arrays
+        Its gridded data by name, as (dimensions, values). Only netCDF files hold these.
     """
 
     values: Mapping[str, Any]
     tables: Mapping[str, Table] = attrs.field(repr=False)
     _model: Mapping[str, Any] | None = attrs.field(repr=False)
     _folder: Path = attrs.field(repr=False)
+    arrays: Mapping[str, tuple[tuple[str, ...], Any]] = attrs.field(factory=dict, repr=False)
 
     @cached_property
     def model(self) -> Model | None:
@@ -51,6 +56,8 @@ def check_output(path: str | os.PathLike[str]) -> None:
         problem = f"has no known format. {suggest(Path(path).suffix, _WRITERS)}"
         raise InputError(problem, value=str(path))
     check_writable(Path(path))
+    for library in _LIBRARIES.get(Path(path).suffix.lower(), ()):
+        import_extra(library, "data")
 
 
 def save_result(result: Result, path: Path, table: str | None) -> None:
@@ -60,18 +67,19 @@ def save_result(result: Result, path: Path, table: str | None) -> None:
 
 
 def load_result(path: str | os.PathLike[str]) -> SavedResult:
-    """Read a result that was saved as JSON."""
+    """Read a result that was saved as JSON or netCDF."""
     path = Path(path)
     with located(source=path):
         try:
-            data = json.loads(read_text(path))
+            data = read_netcdf(path) if _is_netcdf(path) else json.loads(read_text(path))
         except json.JSONDecodeError as error:
             raise InputError(f"is not valid JSON: {error}.") from None
         if not isinstance(data, dict) or "popdyn" not in data:
             raise InputError("is not a result that popdyn saved.")
         check_format(data, FORMAT)
         model, tables = data.pop("model", None), data.pop("tables", {})
-        return SavedResult(_restored(data), _restored(tables), model, path.parent)
+        arrays = data.pop("arrays", {})
+        return SavedResult(_restored(data), _restored(tables), model, path.parent, arrays)
 
 
 def write_csv(table: Table, path: str | os.PathLike[str]) -> None:
@@ -95,7 +103,22 @@ def _write_json(result: Result, path: Path, table: str | None) -> None:
 _WRITERS: dict[str, Callable[[Result, Path, str | None], None]] = {
     ".csv": lambda result, path, table: write_csv(result.table(table), path),
     ".json": _write_json,
+    ".nc": lambda result, path, table: write_netcdf(result, path),
+    ".tif": lambda result, path, table: write_geotiff(result, path),
+    ".tiff": lambda result, path, table: write_geotiff(result, path),
 }
+_LIBRARIES = {".nc": ("xarray", "h5netcdf", "h5py"), ".tif": ("rasterio",), ".tiff": ("rasterio",)}
+
+
+def _is_netcdf(path: Path) -> bool:
+    try:
+        with path.open("rb") as stream:
+            start = stream.read(len(SIGNATURE))
+    except OSError:
+        return False  # reading it as text gives the reason
+    if start in (b"II*\0", b"MM\0*"):
+        raise InputError("is a GeoTIFF, which holds only maps. Open it with rasterio or a GIS.")
+    return start == SIGNATURE
 
 
 def _cell(value: object) -> object:

@@ -1,0 +1,58 @@
+"""The maps of a result as a GeoTIFF file."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from popdyn._version import __version__
+from popdyn.errors import InputError, import_extra
+from popdyn.habitat import Plane
+from popdyn.habitat._map import projection
+from popdyn.io._atomic import written_whole
+from popdyn.result import Result
+from popdyn.units import format_quantity, format_unit
+
+
+def write_geotiff(result: Result, path: Path) -> None:
+    """Write each array over (y, x) as a named band, and one for each time of those over time."""
+    rasterio, arrays = import_extra("rasterio", "data"), result.arrays()
+    bands = {name: values for name, (axes, values) in arrays.items() if axes == ("y", "x")}
+    for name, (axes, values) in arrays.items():
+        if axes[1:] == ("y", "x"):
+            times = zip(arrays[axes[0]][1], values, strict=True)
+            bands |= {f"{name} at {format_quantity(time, 6)}": each for time, each in times}
+    plane = result.pinned_model().scenario.habitat if bands else None
+    if not isinstance(plane, Plane) or not (bounds := plane.bounds()):
+        raise InputError(
+            f"{path} was not written: a GeoTIFF holds maps, which come from a simulation on a "
+            "plane. Save this result as .nc, .json or .csv."
+        )
+    crs = projection(plane.crs) if plane.crs else None
+    (west, east), (south, north) = np.array(bounds) / (crs.linear_units_factor[1] if crs else 1)
+    rows, columns = np.shape(next(iter(bands.values())))
+    profile = {
+        "driver": "GTiff",
+        "height": rows,
+        "width": columns,
+        "count": len(bands),
+        "dtype": "float64",
+        "crs": crs,
+        "transform": rasterio.Affine(
+            (east - west) / columns, 0, west, 0, (south - north) / rows, north
+        ),
+        "nodata": np.nan,
+        "compress": "deflate",
+        "interleave": "band",
+    }
+    # GDAL can drop a write error silently, so the file is made in memory and written by Python.
+    with rasterio.MemoryFile() as memory:
+        with memory.open(**profile) as raster:
+            raster.update_tags(popdyn=__version__, warnings=json.dumps(result.warnings))
+            for index, (name, values) in enumerate(bands.items(), start=1):
+                raster.write(np.asarray(getattr(values, "magnitude", values), float), index)
+                raster.set_band_description(index, name)
+                if hasattr(values, "unit_items"):
+                    raster.set_band_unit(index, format_unit(values))
+        with written_whole(path) as draft:
+            draft.write_bytes(memory.getbuffer())

@@ -1,0 +1,125 @@
+"""Results as netCDF files: arrays at the root, and each table in a group of its own.
+
+The file is written through h5netcdf itself, since xarray's writer holds locks that Ctrl-C can leave
+taken.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from popdyn.errors import InputError, import_extra
+from popdyn.io._atomic import written_whole
+from popdyn.io._model_file import model_table
+from popdyn.result import Result, Table, to_json
+from popdyn.units import as_quantity, format_unit
+
+SIGNATURE = b"\x89HDF"
+_COMPRESSED = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+
+
+def write_netcdf(result: Result, path: Path) -> None:
+    """Write the arrays, tables and values, with the model, the version and the seed."""
+    library, dataset = import_extra("h5netcdf", "data"), result.to_xarray()
+    notes = dict(dataset.attrs)
+    if result.model is not None:
+        table = model_table(result.model, path.parent, strict=False)
+        notes["model"] = json.dumps(table, default=repr)
+    if (seed := notes.get("seed", getattr(result, "seed", None))) is not None:
+        notes["seed"] = seed if abs(seed) < 2**63 else str(seed)
+    names = _legal(map(str, [*dataset.dims, *dataset.variables]))
+    with written_whole(path) as draft, library.File(draft, "w") as file:
+        file.attrs.update(notes)
+        file.dimensions = {names[str(name)]: size for name, size in dataset.sizes.items()}
+        for name, each in dataset.variables.items():
+            dimensions = tuple(names[str(dimension)] for dimension in each.dims)
+            unit = each.attrs.get("units", "")
+            _store(file, names[str(name)], dimensions, each.values, str(name), unit)
+        tables = file.create_group("tables")
+        for index, (name, table_) in enumerate(result.tables().items()):
+            group = tables.create_group(_legal([name])[name])
+            group.attrs.update({"long_name": name, "order": index})
+            _store_table(group, table_)
+
+
+def read_netcdf(path: Path) -> dict[str, Any]:
+    """What `write_netcdf` wrote. Values, the model and listed columns are still JSON data."""
+    library = import_extra("h5netcdf", "data")
+    try:
+        with library.File(path, "r") as file:
+            if not {"popdyn", "values"} <= set(file.attrs):
+                return {}
+            groups = file.groups["tables"].groups.values() if "tables" in file.groups else ()
+            return dict(json.loads(file.attrs["values"])) | {
+                "model": json.loads(file.attrs.get("model", "null")),
+                "arrays": {
+                    each.attrs.get("long_name", name): (each.dimensions, _values(each))
+                    for name, each in file.variables.items()
+                },
+                "tables": {
+                    group.attrs["long_name"]: {
+                        name: _values(group[column]) if isinstance(column, str) else column
+                        for name, column in json.loads(group.attrs["columns"]).items()
+                    }
+                    for group in sorted(groups, key=lambda group: group.attrs["order"])
+                },
+            }
+    except (OSError, KeyError, json.JSONDecodeError) as error:
+        raise InputError(f"is damaged, or is no netCDF file: {error}.") from None
+
+
+def _store_table(group: Any, table: Table) -> None:
+    """Arrays of numbers become variables; other columns stand in the list of columns, as JSON."""
+    names, columns = _legal(table), {}
+    for name, column in table.items():
+        values = getattr(column, "magnitude", column)
+        if isinstance(values, np.ndarray) and values.dtype.kind in "iuf" and values.ndim == 1:
+            if "index" not in group.dimensions:
+                group.dimensions["index"] = len(values)
+            unit = format_unit(column) if hasattr(column, "unit_items") else ""
+            _store(group, names[name], ("index",), values, name, unit)
+            columns[name] = names[name]
+        else:
+            columns[name] = to_json(column)
+    group.attrs["columns"] = json.dumps(columns, default=repr)
+
+
+def _store(
+    group: Any, name: str, dimensions: tuple[str, ...], values: Any, title: str, unit: str
+) -> None:
+    notes, options = {"long_name": title} | ({"units": unit} if unit else {}), {}
+    if values.dtype.kind == "b":
+        values, notes["dtype"] = values.astype(np.int8), "bool"  # as xarray spells it
+    if values.dtype.kind not in "iuf":
+        values = values.astype(str).astype(import_extra("h5py", "data").string_dtype())
+    elif values.size > 1000:
+        options = _COMPRESSED
+    variable = group.create_variable(name, dimensions, values.dtype, **options)
+    if values.size:
+        variable[...] = values
+    variable.attrs.update(notes)
+
+
+def _values(variable: Any) -> Any:
+    values = np.asarray(variable[...])
+    if values.dtype.kind in "OS":
+        words = [each.decode() if isinstance(each, bytes) else each for each in values.flat]
+        return np.array(words, dtype=str).reshape(values.shape)
+    if variable.attrs.get("dtype") == "bool":
+        return values.astype(bool)
+    return as_quantity(values, variable.attrs["units"]) if "units" in variable.attrs else values
+
+
+def _legal(names: Iterable[str]) -> Mapping[str, str]:
+    """A distinct name that netCDF allows for each of the given ones."""
+    legal: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        word = re.sub(r"[/\x00-\x1f]|^\W|\s$|^$", "_", name)
+        while word in ("tables", "index", *legal.values()):
+            word += "_"
+        legal[name] = word
+    return legal
