@@ -257,7 +257,9 @@ def _component_spec(base: type[Any], default: object) -> Spec:
             raise InputError(f"is missing. Choose from: {known}.", path="type")
         return _build(base, table)
 
-    return Spec(kind, _merging(convert, default) if isinstance(default, base) else convert)
+    return Spec(
+        kind, _merging(convert, default) if isinstance(default, base) else convert, base=base
+    )
 
 
 def _merging(convert: Callable[[Any], Any], default: Any) -> Callable[[Any], Any]:

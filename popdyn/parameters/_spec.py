@@ -26,6 +26,8 @@ class Spec:
         Whether zero itself is excluded.
     item
         For a list or a mapping, the spec of its members.
+    base
+        For a component, the class that it must be an instance of.
     derived_from
         The field from which this one is computed when it is not given.
     default
@@ -38,6 +40,7 @@ class Spec:
     maximum: float = math.inf
     positive: bool = False
     item: "Spec | None" = None
+    base: type | None = None
     derived_from: str | None = None
     default: Any = attrs.field(factory=lambda: attrs.NOTHING, eq=False)
 
