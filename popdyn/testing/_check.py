@@ -67,8 +67,9 @@ def check(
     try:
         conforms()
     except Unsatisfiable:
+        name = getattr(subject, "__name__", "instance")
         raise ConformanceError(
-            f"No valid {getattr(subject, '__name__', 'instance')} could be drawn. Check an instance, "
+            f"No valid {name} could be drawn. Check an instance, "
             "or a strategy such as instances(cls, field=...)."
         ) from None
 

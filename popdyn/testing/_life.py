@@ -24,7 +24,7 @@ def check_fecundity_law(law: FecundityLaw) -> None:
 
 
 def check_demography(demography: Demography) -> None:
-    """Its rates are finite and non-negative, no more survive than there were, and cells are apart."""
+    """Its rates are finite, non-negative and local, and no more survive than there were."""
     stages = list(demography.stages)
     mixes = np.random.default_rng(0).dirichlet(np.ones(len(stages)), len(_DENSITIES))
     n = np.ascontiguousarray(mixes.T * _DENSITIES)

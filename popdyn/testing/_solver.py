@@ -106,11 +106,9 @@ def _solved(solver: Solver[Any], model: Model, *, may_refuse: bool) -> Result | 
     (batched,) = solve_all([model.using(solver)])
     for other, how in ((result, "a second solve()"), (batched, "solve_many()")):
         for name, value in whole.scalars().items():
-            if hasattr(value, "magnitude") or isinstance(value, float):
-                if math.isfinite(size := magnitude(value)):
-                    require_close(
-                        magnitude(getattr(other, name)), size, f"{how}: {name}", "solve()"
-                    )
+            numeric = hasattr(value, "magnitude") or isinstance(value, float)
+            if numeric and math.isfinite(size := magnitude(value)):
+                require_close(magnitude(getattr(other, name)), size, f"{how}: {name}", "solve()")
     for name, table in whole.tables().items():
         lengths = {len(column) for column in headed(table).values()}
         require(len(lengths) <= 1, f'the columns of the table "{name}" differ in length.')

@@ -47,7 +47,8 @@ def test_the_wheel_built_from_the_sdist_runs_the_main_job(
     packages = ["popdyn", *(path.name for path in (repository / "plugins").glob("popdyn_*"))]
     assert {f"{package}/py.typed" for package in packages} <= names
     assert "popdyn/examples/aphis_fabae.csv" in names
-    assert any(name.endswith("tests/conftest.py") for name in tarfile.open(sdist).getnames())
+    with tarfile.open(sdist) as archive:
+        assert any(name.endswith("tests/conftest.py") for name in archive.getnames())
     install(wheel)
     assert json.loads(python("-c", MAIN_JOB, site))["speed"]["value"] == pytest.approx(
         26.7899, 2e-6
