@@ -1,5 +1,8 @@
 """The densities of linear models, without simulation."""
 
-__all__: list[str] = []
+from popdyn_solvers.densities.result import DensityProfile
+from popdyn_solvers.densities.solvers import Exact, SaddlePoint
 
-COMPONENTS: list[tuple[str, type]] = []
+__all__ = ["DensityProfile", "Exact", "SaddlePoint"]
+
+COMPONENTS: list[tuple[str, type]] = [("exact", Exact), ("saddle-point", SaddlePoint)]

@@ -1,0 +1,94 @@
+"""The saddle-point approximation to a density."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eig
+
+from popdyn.arrays import FloatArray
+from popdyn_solvers.analytic.perron import Products, log_roots
+from popdyn_solvers.densities.walk import Flow, Walk
+
+_OFFSETS = np.arange(-3, 4)
+_FIRST = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
+_SECOND = np.array([2, -27, 270, -490, 270, -27, 2]) / 180
+
+
+def log_saddle_densities(walk: Walk, x: FloatArray) -> FloatArray:
+    """The logarithm of C·exp(K - sx) / √(2πK″) where K′(s) = x; NaN where there is no such s.
+
+    K(s) is the logarithm of the dominant eigenvalue of the product of H(s) over all the steps,
+    and C the release projected on its eigenvector.
+    """
+    from scipy.optimize.elementwise import find_root
+
+    logs = np.full((len(walk.founders), len(x)), np.nan)
+    exponent = _Exponent(walk)
+    means = np.maximum.accumulate(exponent.derivatives(walk.tilts)[0])
+    (inside,) = np.nonzero((x > means[0]) & (x < means[-1]))
+    if not len(inside):
+        return logs
+    # The bracket is a rung too wide, so that round-off cannot put a root just outside it.
+    above = np.searchsorted(means, x[inside])
+    bracket = (
+        walk.tilts[np.maximum(above - 2, 0)],
+        walk.tilts[np.minimum(above + 1, len(means) - 1)],
+    )
+    options: Any = {"tolerances": {"xatol": 1e-11 / walk.length, "xrtol": 1e-11}}
+    s = find_root(exponent.excess, bracket, args=(x[inside],), **options).x
+    inside, s = inside[np.isfinite(s)], s[np.isfinite(s)]
+    products, variances = exponent.products(s), exponent.derivatives(s)[1]
+    for i in np.flatnonzero(variances > 0):
+        height = -s[i] * x[inside[i]] - math.log(2 * math.pi * variances[i]) / 2
+        logs[:, inside[i]] = -np.inf
+        logs[walk.reached, inside[i]] = height + _log_dominant_part(
+            products[:, :, i], walk.founders[walk.reached]
+        )
+    return logs
+
+
+class _Exponent:
+    """K(s) over the stages that the release reaches."""
+
+    def __init__(self, walk: Walk) -> None:
+        self._walk, self._multiply = walk, Products(walk.sequence[None])
+
+    def products(self, s: FloatArray) -> FloatArray:
+        """The logarithms of the entries of the whole product, for each s."""
+        block = np.ix_(self._walk.reached, self._walk.reached)
+
+        def tilted(flow: Flow) -> FloatArray:
+            with np.errstate(divide="ignore"):
+                rates = np.log(flow.rates[block])[:, :, None]
+            return np.asarray(rates + (flow.kernel.log_mgf(s) if flow.kernel else 0 * s))
+
+        steps = [np.logaddexp.reduce(list(map(tilted, phase))) for phase in self._walk.phases]
+        return self._multiply(np.stack(steps, axis=2))[:, :, 0]
+
+    def excess(self, s: FloatArray, x: FloatArray) -> FloatArray:
+        """K′(s) - x."""
+        return self.derivatives(s)[0] - x
+
+    def derivatives(self, s: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """K′ and K″, by differences of the sixth order."""
+        low, high = self._walk.domain
+        room = np.minimum(s - low, high - s)
+        step = 0.005 * np.minimum(room, np.maximum(np.abs(s), 1 / self._walk.length))
+        near = s + np.outer(_OFFSETS, step)
+        heights = log_roots(self.products(near.ravel())).reshape(near.shape)
+        with np.errstate(invalid="ignore"):
+            heights = heights - heights[3]
+        return _FIRST @ heights / step, _SECOND @ heights / step**2
+
+
+def _log_dominant_part(log: FloatArray, founders: FloatArray) -> FloatArray:
+    """The logarithm of the matrix times `founders`, less the terms of its smaller eigenvalues."""
+    matrix = np.exp(log - log.max())
+    values, left, right = eig(matrix, left=True)
+    # A cyclic life history has several eigenvalues of the top modulus, and none of them fades.
+    top = np.abs(values) >= np.abs(values).max() * (1 - 1e-9)
+    left, right = left[:, top].conj().T, right[:, top]
+    part = matrix @ right @ np.linalg.pinv(left @ right) @ left @ founders
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(np.maximum(part.real, 0)) + log.max())
