@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from popdyn.cli._common import Output, model_options, open_model, output_options, warn
-from popdyn.cli._workers import cluster, worker_options
+from popdyn.cli._studies import by_path, cluster, worker_options
 from popdyn.errors import InputError, located
 from popdyn.studies import sweep
 from popdyn.studies._points import values_from
@@ -53,8 +53,7 @@ def command(
     With --out, a sweep that was stopped carries on when you give the same command again.
     """
     output, model = Output(**options), open_model(file, solver, settings)
-    with located(source="--vary"):
-        vary = _vary(varied, zipped)
+    vary = _vary(varied, zipped)
     if journal and journal.resolve() in [p.resolve() for p in (output.out, output.plot) if p]:
         raise InputError(f"--journal and an output are both {journal}. Rename one.")
     interim = output.out and output.out.with_name(f"{output.out.name}.journal")
@@ -72,19 +71,12 @@ def command(
 
 
 def _vary(varied: Sequence[str], zipped: bool) -> Any:
-    if not varied:
-        raise InputError('is missing. Add --vary "PATH=10 m to 50 m by 5 m", for example.')
-    values: dict[str, list[Any]] = {}
-    for setting in varied:
-        path, equals, text = (part.strip() for part in setting.partition("="))
-        if not equals:
-            raise InputError("has no values. Write PATH=VALUES.", value=setting)
-        if path in values:
-            raise InputError("is given twice. List all its values at once.", path=path)
-        values[path] = values_from(text, path)
+    texts = by_path(varied, "10 m to 50 m by 5 m")
+    with located(source="--vary"):
+        values = {path: values_from(text, path) for path, text in texts.items()}
     if not zipped:
         return values
     if len(lengths := {len(each) for each in values.values()}) > 1:
         counts = " and ".join(map(str, sorted(lengths)))
-        raise InputError(f"gives {counts} values. With --zip, give each path equally many.")
+        raise InputError(f"--zip needs equally many values of each path, and has {counts}.")
     return [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]

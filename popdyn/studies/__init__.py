@@ -1,5 +1,16 @@
 """Questions asked of any model and solver."""
 
+from popdyn.studies.ensemble import Ensemble, ensemble
 from popdyn.studies.sweep import Sweep, sweep
+from popdyn.studies.uncertainty import Interval, Sampler, Uncertainty, uncertainty
 
-__all__ = ["Sweep", "sweep"]
+__all__ = [
+    "Ensemble",
+    "Interval",
+    "Sampler",
+    "Sweep",
+    "Uncertainty",
+    "ensemble",
+    "sweep",
+    "uncertainty",
+]

@@ -63,10 +63,10 @@ class Findings:
         if self.failed == self.count:
             raise InputError(f"No {noun} could be solved. The first: {self.errors[0]}")
 
-    def notes(self, nouns: str, failed: str = "failed") -> list[str]:
+    def notes(self, nouns: str) -> list[str]:
         """One sentence for each kind of failure and of warning, with its count."""
         errors = [(error,) if error else () for error in self.errors]
-        return [*_tally(errors, f"{nouns} {failed}"), *_tally(self.warnings, nouns)]
+        return [*_tally(errors, f"{nouns} failed"), *_tally(self.warnings, nouns)]
 
 
 def column(cells: Sequence[Any]) -> Any:
@@ -87,6 +87,13 @@ def column(cells: Sequence[Any]) -> Any:
     blank = np.full(np.shape(given[0][0]), np.nan)[()]
     sizes = np.array([blank if cell is None else cell[0] * factors[cell[1]] for cell in cells])
     return as_quantity(sizes, unit) if unit else sizes
+
+
+def dense(values: Any) -> Any:
+    """A column as an array, with empty text where a column of words has none."""
+    if isinstance(values, list):
+        return np.array(["" if each is None else each for each in values])
+    return values
 
 
 def bare(values: Any) -> Any:

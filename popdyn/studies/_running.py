@@ -11,8 +11,9 @@ from typing import Any, NamedTuple, TypeVar
 import attrs
 import numpy as np
 
-from popdyn.errors import PopdynError, PopdynWarning
+from popdyn.errors import PopdynError, PopdynWarning, located
 from popdyn.model import solve_all
+from popdyn.parameters._spec import KEY
 from popdyn.progress import reporting, track
 from popdyn.result import Result
 from popdyn.solver import Solver
@@ -106,6 +107,12 @@ def run(
             if isinstance(answer, Lost):
                 answer = [Record(answer.item[0], {}, error=answer.reason)]
             keep(answer)
+
+
+def checked(name: str, field: Any, value: object) -> Any:
+    """An argument, checked and converted as by a field of `popdyn.parameters`."""
+    with located(name):
+        return field.metadata[KEY].convert(value)
 
 
 def announced(result: _R, warn: bool) -> _R:

@@ -15,7 +15,7 @@ from popdyn.errors import InputError, suggest
 from popdyn.parameters import split_path
 from popdyn.result import Result, Table, bulk, outcome, reported, to_json
 from popdyn.solver import Solver
-from popdyn.studies._findings import Findings, bare, is_numeric
+from popdyn.studies._findings import Findings, bare, dense, is_numeric
 from popdyn.studies._journal import Journal
 from popdyn.studies._points import Points, points_from
 from popdyn.studies._running import Job, Record, announced, run
@@ -63,7 +63,7 @@ class Sweep(Result):
         table = self.table()
         if name not in table:
             raise InputError(f"is not in this sweep. {suggest(name, table)}", value=name)
-        return _shaped(table[name], self.shape)
+        return dense(table[name]).reshape(self.shape)
 
     def showing(self, output: str) -> "Sweep":
         """The sweep with another `output` for its charts."""
@@ -85,9 +85,9 @@ class Sweep(Result):
     def arrays(self) -> dict[str, tuple[tuple[str, ...], Any]]:
         dimensions = self.paths if self._is_grid else ("point",)
         return {
-            path: ((path,) if self._is_grid else dimensions, _shaped(values, (len(values),)))
+            path: ((path,) if self._is_grid else dimensions, dense(values))
             for path, values in self.axes.items()
-        } | {name: (dimensions, _shaped(each, self.shape)) for name, each in self.outputs.items()}
+        } | {name: (dimensions, dense(each).reshape(self.shape)) for name, each in self.outputs.items()}
 
     def charts(self) -> Sequence[Chart]:
         return sweep_charts(self.axes, self.outputs, self.output, grid=self._is_grid)
@@ -235,9 +235,3 @@ def _main_output(outputs: Mapping[str, Any]) -> str:
     names = [name for name, values in outputs.items() if is_numeric(values)]
     seen = [name for name in names if np.isfinite(bare(outputs[name])).any()]
     return next(iter([name for name in ("speed", "growth_factor") if name in seen] + seen), "")
-
-
-def _shaped(values: Any, shape: tuple[int, ...]) -> Any:
-    if isinstance(values, list):
-        values = np.array(["" if each is None else each for each in values])
-    return values.reshape(shape)

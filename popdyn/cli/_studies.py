@@ -1,6 +1,6 @@
-"""Where the commands that solve many models run them."""
+"""What the commands that solve many models share: the parameters that vary, and the workers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 
@@ -46,3 +46,19 @@ def cluster(address: str | None, jobs: int) -> Iterator[Executor | None]:
         if not client.nthreads():
             warn("The cluster has no worker yet. The run starts when one joins.")
         yield client.get_executor()
+
+
+def by_path(varied: Sequence[str], example: str) -> dict[str, str]:
+    """The text that each ``--vary`` gives for its path."""
+    how = f'Write it like --vary "dispersal.adult.mean_distance={example}".'
+    if not varied:
+        raise InputError(f"--vary is missing. {how}")
+    texts: dict[str, str] = {}
+    for setting in varied:
+        path, _, text = (part.strip() for part in setting.partition("="))
+        if not text:
+            raise InputError(f"has nothing after its path. {how}", path="--vary", value=setting)
+        if path in texts:
+            raise InputError(f"--vary gives {path} twice. Keep one.")
+        texts[path] = text
+    return texts

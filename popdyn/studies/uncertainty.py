@@ -1,0 +1,218 @@
+"""Intervals for a solver's answers, from what is uncertain about the parameters."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import attrs
+import numpy as np
+
+from popdyn.errors import InputError, located
+from popdyn.parameters import integer, probability, split_path
+from popdyn.result import Result, Status
+from popdyn.solver import Solver
+from popdyn.studies._findings import Findings, bare, is_numeric
+from popdyn.studies._intervals import Interval, Uncertainty
+from popdyn.studies._points import MOST_POINTS
+from popdyn.studies._quantiles import percent, quantiles, speed_unit, unit_of, with_every_speed
+from popdyn.studies._running import Job, announced, checked, run
+from popdyn.studies._sources import Sampler, sample
+from popdyn.studies._workers import check_workers
+from popdyn.units import as_quantity
+
+__all__ = ["Interval", "Sampler", "Uncertainty", "uncertainty"]
+
+_INPUT = "="  # marks a drawn value, whose path may also be the name of an output
+
+
+def uncertainty(
+    model: Any,
+    sources: Mapping[str, Any],
+    solver: Solver[Any] | str | None = None,
+    *,
+    draws: int = 1000,
+    level: float = 0.95,
+    seed: int = 0,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    warn: bool = True,
+) -> Uncertainty:
+    """Draw the uncertain parameters many times, and give an interval for each of the answers.
+
+    A draw that declines counts with a speed of zero, and one that accelerates with an infinite
+    speed. A draw that the model or the solver refuses is invalid, and is left out with a warning.
+
+    Parameters
+    ----------
+    model
+        The model with the best estimates.
+    sources
+        For each path, where its values come from: text such as ``"normal(30 m, 5 m)"``, a
+        distribution of `scipy.stats`, a pair of one and its unit, or a `Sampler`. The paths are
+        drawn independently.
+    solver
+        By default, the model's own.
+    draws
+        How many times to draw.
+    level
+        The share of the draws that an interval holds.
+    seed
+        Fixes the draws, wherever they run.
+    jobs, executor, warn
+        As for `sweep`.
+
+    Examples
+    --------
+    >>> from popdyn import Model
+    >>> from popdyn_demography import Matrix
+    >>> from popdyn_kernels import Gaussian
+    >>> plant = Matrix(stages=["plant"], matrix=[[2.25]], step="1 year")
+    >>> model = Model(demography=plant, dispersal={"plant": Gaussian("8 m")})
+    >>> result = uncertainty(model, {"dispersal.plant.sigma": "uniform(6.4 m, 9.6 m)"}, draws=200)
+    >>> print(f"{result.interval.lower:.0f} to {result.interval.upper:.0f}")
+    8 meter / year to 12 meter / year
+    """
+    check_workers(executor, jobs)
+    draws = checked("draws", integer(minimum=2, maximum=MOST_POINTS), draws)
+    level = checked("level", probability(positive=True, maximum=0.9999), level)
+    seed = checked("seed", integer(minimum=0), seed)
+    model = model.using(solver)
+    job, points = _plan(model, sources, draws, seed)
+    best = model.solve(warn=False)
+    findings = Findings(draws)
+    run(job, points, findings.add, label="Drawing", executor=executor, jobs=jobs)
+    findings.check_some("draw")
+
+    columns = with_every_speed(findings.columns(), speed_unit(model))
+    inputs = {name[1:]: columns.pop(name) for name in [*columns] if name.startswith(_INPUT)}
+    valid = draws - findings.failed
+    intervals = {
+        name: _interval(values, _estimate(best, name, values), level, valid)
+        for name, values in columns.items()
+        if is_numeric(values) and not np.isnan(bare(values)).all()
+    }
+    statuses = list(columns.get("status", ()))
+    shares = {
+        status.value: statuses.count(status) / valid if "status" in columns else None
+        for status in (Status.DECLINING, Status.ACCELERATING)
+    }
+    notes = [*_cautions(intervals, shares, level, valid, draws), *findings.notes("draws")]
+    result = Uncertainty(
+        model=model,
+        warnings=tuple([*notes, *(n for n in best.warnings if not any(n in m for m in notes))]),
+        status=getattr(best, "status", None),
+        speed=getattr(best, "speed", None),
+        level=level,
+        intervals=intervals,
+        declining=shares["declining"],
+        accelerating=shares["accelerating"],
+        invalid=findings.failed / draws,
+        draws=draws,
+        seed=seed,
+        inputs=inputs,
+        outputs=columns | findings.remarks(),
+    )
+    return announced(result, warn)
+
+
+@attrs.frozen
+class _Draw(Job):
+    """Samplers draw on the workers, since refitting resampled data may cost more than solving."""
+
+    samplers: Mapping[str, Sampler]
+    seed: int
+
+    def changes(self, point: tuple[int, Mapping[str, Any]]) -> Mapping[str, Any]:
+        index, changes = point[0], dict(point[1])
+        for path, sampler in self.samplers.items():
+            with located(path):
+                changes[path] = sampler.draw(_stream(self.seed, path, index))
+        # A part is drawn into its whole, and not overwritten by it.
+        return dict(sorted(changes.items(), key=lambda change: len(split_path(change[0]))))
+
+    def inputs(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {_INPUT + path: value for path, value in _numbers(changes)}
+
+
+def _plan(model: Any, sources: Any, draws: int, seed: int) -> tuple[_Draw, Sequence[Any]]:
+    if not (isinstance(sources, Mapping) and sources and all(isinstance(p, str) for p in sources)):
+        problem = 'must give distributions by path, like {"dispersal.adult.sigma": "normal(...)"}.'
+        raise InputError(problem, path="sources", value=sources)
+    samplers, drawn = {}, {}
+    for path, source in sources.items():
+        if isinstance(source, Sampler):
+            samplers[path] = source
+            continue
+        current = model.get(path)
+        with located(path):
+            drawn[path] = sample(source, draws, _stream(seed, path, 0), current)
+    points = [(i, {path: values[i] for path, values in drawn.items()}) for i in range(draws)]
+    return _Draw(model, samplers, seed), points
+
+
+def _stream(seed: int, path: str, index: int) -> np.random.Generator:
+    """A path has its own random numbers, so that adding another leaves its draws as they were."""
+    name = int.from_bytes(".".join(split_path(path)).encode())
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index, name)))
+
+
+def _numbers(changes: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The single numbers among drawn values, and in those that are tables or components."""
+    for path, value in changes.items():
+        if isinstance(bare(value), float | int | np.number):
+            yield path, value
+        elif isinstance(value, Mapping) or hasattr(value, "parameters"):
+            parts = value if isinstance(value, Mapping) else value.parameters()
+            yield from _numbers({f"{path}.{key}": part for key, part in parts.items()})
+
+
+def _estimate(best: Result, name: str, like: Any) -> float:
+    value = best.scalars().get(name)
+    if value is None:
+        row = {"status": [getattr(best, "status", None)], name: np.array([math.nan])}
+        return float(bare(with_every_speed(row, "m / day")[name])[0])
+    return float(value.m_as(like.units) if unit_of(like) else bare(value))
+
+
+def _interval(values: Any, estimate: float, level: float, valid: int) -> Interval:
+    sizes = np.asarray(bare(values), dtype=float)
+    sizes, unit = sizes[~np.isnan(sizes)], unit_of(values)
+    found = [estimate, *quantiles(sizes, [(1 - level) / 2, 0.5, (1 + level) / 2]).tolist()]
+    best, lower, median, upper = (as_quantity(each, unit) if unit else each for each in found)
+    return Interval(None if math.isnan(estimate) else best, lower, median, upper, len(sizes) / valid)
+
+
+def _cautions(
+    intervals: Mapping[str, Interval],
+    shares: Mapping[str, float | None],
+    level: float,
+    valid: int,
+    draws: int,
+) -> Iterator[str]:
+    if valid < draws:
+        yield (
+            f"{percent(1 - valid / draws)} of the draws are invalid, and the intervals leave them "
+            "out. Choose distributions that stay within each parameter's range."
+        )
+    if valid + 1 < (needed := round(2 / (1 - level))):
+        yield f"{valid} valid draws are too few for a {percent(level)} interval. Use {25 * needed}."
+    if (speed := intervals.get("speed")) is None:
+        return
+    if math.isinf(bare(speed.upper)):
+        yield (
+            f"The speed has no upper limit: {percent(shares['accelerating'] or 0)} of the draws "
+            "accelerate."
+        )
+    if speed.defined < 1:
+        yield (
+            f"{percent(1 - speed.defined)} of the draws gave no speed, though they neither decline "
+            "nor accelerate. The interval leaves them out."
+        )
+    if speed.estimate is not None:
+        best, slack = bare(speed.estimate), 1e-9 * abs(bare(speed.median))
+        if best < bare(speed.lower) - slack or best > bare(speed.upper) + slack:
+            yield (
+                "The model's own speed lies outside the interval. Give the model the values "
+                "around which the parameters are drawn."
+            )
