@@ -148,7 +148,9 @@ class Uncertainty(Result):
             return Series(text, at, np.resize([0, 1.05 * top, np.nan], len(at)), style)
 
         if interval.estimate is not None:
-            series.append(marks(f"estimate, {shown(interval.estimate)}", [interval.estimate], "line"))
+            series.append(
+                marks(f"estimate, {shown(interval.estimate)}", [interval.estimate], "line")
+            )
         text = f"{percent(self.level)} interval, {interval}"
         series.append(marks(text, [interval.lower, interval.upper], "dashed"))
         title = f"Uncertainty of the {name.replace('_', ' ')}"
@@ -165,7 +167,7 @@ class Uncertainty(Result):
             x = np.asarray(bare(values)[kept], dtype=float)
             ranks = [np.searchsorted(np.sort(each), each) for each in (x, y[kept])]
             if len(x) > 2 and all(rank.any() for rank in ranks):
-                link = np.corrcoef(ranks)[0, 1]
+                link = np.corrcoef(ranks).flat[1]
                 title, labels = f"Rank correlation {link:.2f}", labelled(names[path], values)
                 points = Series("", x[:1000], y[kept][:1000], "points")
                 chart = Lines(title, labels, labelled(name, self.outputs[name]), [points])

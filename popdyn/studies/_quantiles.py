@@ -28,7 +28,7 @@ def quantiles(values: FloatArray, levels: ArrayLike) -> FloatArray:
     shares = (places % 1).reshape(-1, *[1] * (values.ndim - 1))
     with np.errstate(invalid="ignore"):
         between = low + shares * (high - low)
-    return np.where(np.isinf(high), high, np.where(np.isinf(low), low, between))
+    return np.asarray(np.where(np.isinf(high), high, np.where(np.isinf(low), low, between)))
 
 
 def with_every_speed(columns: Mapping[str, Any], unit: str) -> dict[str, Any]:

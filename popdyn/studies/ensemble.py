@@ -77,10 +77,16 @@ def ensemble(
     common = pilot.pinned_model().replace({"schedule": model.schedule})
     given, habitat = model.scenario.habitat, common.scenario.habitat
     if not isinstance(habitat, Line) or getattr(given, "extent", None):
-        return announced(_summed_up(common, pilot, simulate(common, range(replicates)), levels), warn)
+        return announced(
+            _summed_up(common, pilot, simulate(common, range(replicates)), levels), warn
+        )
 
     # The solver left the first front this much room, and the others get most of that.
-    margins = 2 / 3 * np.fmin(_ends(common) - _reach(_Replicate(model).outputs(pilot)), _ends(common).mean())
+    margins = (
+        2
+        / 3
+        * np.fmin(_ends(common) - _reach(_Replicate(model).outputs(pilot)), _ends(common).mean())
+    )
     common = _widened(common, 1.5)
     findings = simulate(common, range(replicates))
     cramped = np.flatnonzero((_reach(findings.columns()) > _ends(common) - margins).any(axis=1))
@@ -173,7 +179,9 @@ def _summed_up(model: Model, pilot: Any, findings: Findings, levels: list[float]
     if findings.failed:
         notes.append("The quantiles and shares leave out the replicates that failed.")
     if len(known) < count:
-        notes.append(f"The speed's quantiles leave out {count - len(known)} replicates without one.")
+        notes.append(
+            f"The speed's quantiles leave out {count - len(known)} replicates without one."
+        )
     if (tail := min(levels[0], 1 - levels[-1])) and tail * (count + 1) < 1 - 1e-9:
         notes.append(
             f"{count} replicates are too few for a tail of {percent(tail)}, so the outer quantiles "
@@ -190,7 +198,9 @@ def _summed_up(model: Model, pilot: Any, findings: Findings, levels: list[float]
         speed=_finite(of_speed[middle]),
         mean_speed=as_quantity(float(known.mean()), unit) if averaged else None,
         mean_speed_error=(
-            as_quantity(float(known.std(ddof=1)) / math.sqrt(len(known)), unit) if averaged else None
+            as_quantity(float(known.std(ddof=1)) / math.sqrt(len(known)), unit)
+            if averaged
+            else None
         ),
         front=_finite(bands[middle, -1]),
         quantiles=tuple(levels),

@@ -87,7 +87,10 @@ class Sweep(Result):
         return {
             path: ((path,) if self._is_grid else dimensions, dense(values))
             for path, values in self.axes.items()
-        } | {name: (dimensions, dense(each).reshape(self.shape)) for name, each in self.outputs.items()}
+        } | {
+            name: (dimensions, dense(each).reshape(self.shape))
+            for name, each in self.outputs.items()
+        }
 
     def charts(self) -> Sequence[Chart]:
         return sweep_charts(self.axes, self.outputs, self.output, grid=self._is_grid)

@@ -100,7 +100,7 @@ def uncertainty(
     notes = [*_cautions(intervals, shares, level, valid, draws), *findings.notes("draws")]
     result = Uncertainty(
         model=model,
-        warnings=tuple([*notes, *(n for n in best.warnings if not any(n in m for m in notes))]),
+        warnings=(*notes, *(own for own in best.warnings if not any(own in n for n in notes))),
         status=getattr(best, "status", None),
         speed=getattr(best, "speed", None),
         level=level,
@@ -180,7 +180,9 @@ def _interval(values: Any, estimate: float, level: float, valid: int) -> Interva
     sizes, unit = sizes[~np.isnan(sizes)], unit_of(values)
     found = [estimate, *quantiles(sizes, [(1 - level) / 2, 0.5, (1 + level) / 2]).tolist()]
     best, lower, median, upper = (as_quantity(each, unit) if unit else each for each in found)
-    return Interval(None if math.isnan(estimate) else best, lower, median, upper, len(sizes) / valid)
+    return Interval(
+        None if math.isnan(estimate) else best, lower, median, upper, len(sizes) / valid
+    )
 
 
 def _cautions(
