@@ -139,5 +139,5 @@ class Ensemble(Result):
             # A band whose lower edge has no front reaches down to the start.
             lower = np.where(np.isnan(bands[low]), floor, bands[low])
             label = f"{percent(levels[low])} to {percent(levels[high])} of replicates"
-            series.append(Series(label, time, lower, "band", bands[high]))
-        return [*series, Series("median", time, bands[middle])]
+            series.append(Series(label, time, lower, "band", bands[high], colour=0))
+        return [*series, Series("median", time, bands[middle], colour=0)]

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from popdyn.errors import PopdynError, PopdynWarning, located
-from popdyn.model import solve_all
+from popdyn.model import Model, solve_all
 from popdyn.parameters._spec import KEY
 from popdyn.progress import reporting, track
 from popdyn.result import Result
@@ -61,7 +61,8 @@ class Job:
 
         It never depends on the workers or the clock, so neither can round-off.
         """
-        if type(self.model.solver).solve_many is Solver.solve_many:
+        solver = getattr(self.model, "solver", None)  # a model in continuous time has none
+        if solver is None or type(solver).solve_many is Solver.solve_many:
             return 1
         return min(math.ceil(count / 16), _LARGEST_BATCH)
 
@@ -130,7 +131,9 @@ def describe(error: Exception) -> str:
 def _solved(models: Sequence[Any]) -> Iterable[Result | str]:
     """Each model's result or error. A batch that fails is halved until the cause stands alone."""
     try:
-        return solve_all(models) if models else []
+        if all(isinstance(model, Model) for model in models):
+            return solve_all(models)
+        return [model.solve(warn=False) for model in models]
     except Exception as error:
         if len(models) == 1:
             return [describe(error)]

@@ -1,6 +1,6 @@
 """Doing chunks of work here, in local processes, or on any executor."""
 
-import importlib.util
+import importlib
 import multiprocessing
 import numbers
 import os
@@ -9,7 +9,7 @@ import queue
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeAlias
 
 from popdyn import registry
@@ -67,8 +67,12 @@ class _Farm:
     def __init__(self, work: Work, executor: Executor | None, jobs: int) -> None:
         self.work, self.executor, self.jobs = work, executor, jobs
         self.own = executor is None
-        self.by_value = False
-        self.running: dict[Future[Any], tuple[Chunk, bool]] = {}
+        # cloudpickle sends a script's classes whole. Others' processes may hold an outdated class
+        # of the same name, so they get that first; ours are fresh, and threads share our classes.
+        self.picklers = ["pickle", "cloudpickle"]
+        if not (self.own or isinstance(executor, ThreadPoolExecutor)):
+            self.picklers.reverse()
+        self.running: dict[Future[Any], tuple[Chunk, str]] = {}
         self.finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
     def answers(self, chunks: Iterable[Chunk]) -> Iterator[Any]:
@@ -107,15 +111,12 @@ class _Farm:
             if not self.running:
                 return
             future = self.finished.get()
-            chunk, by_value = self.running.pop(future)
+            chunk, pickler = self.running.pop(future)
             try:
                 answer = future.result()
             except UnreadableError as error:
-                if not by_value and _has_cloudpickle():
-                    self.by_value = True
-                    self._submit(chunk)
-                    continue
-                raise _unsendable(error) from None
+                self._give_up(pickler, error)
+                self._submit(chunk)
             except Exception as error:
                 if not self.own and isinstance(error, BrokenExecutor | CancelledError):
                     raise _stopped(error) from error
@@ -134,12 +135,12 @@ class _Farm:
                 raise _stopped(error) from error
             future = Future()
             future.set_exception(error)
-        self.running[future] = chunk, self.by_value
+        self.running[future] = chunk, self.picklers[0]
         future.add_done_callback(self.finished.put)
 
     def _parcel(self, chunk: Chunk) -> bytes:
         """The task as bytes, so that a worker that cannot read it says so and lives on."""
-        dumps = importlib.import_module("cloudpickle").dumps if self.by_value else pickle.dumps
+        dumps = importlib.import_module(self.picklers[0]).dumps
         try:
             parcel: bytes = dumps(([], self.work, chunk))
             # Seasons and points may hold a component by its name alone.
@@ -150,10 +151,16 @@ class _Farm:
             ]
             return dumps((named, self.work, chunk)) if named else parcel
         except Exception as error:
-            if self.by_value or not _has_cloudpickle():
-                raise _unsendable(error) from error
-        self.by_value = True
+            self._give_up(self.picklers[0], error)
         return self._parcel(chunk)
+
+    def _give_up(self, pickler: str, error: Exception) -> None:
+        self.picklers = [other for other in self.picklers if other != pickler]
+        if not self.picklers:
+            raise UnsupportedError(
+                f"The model cannot be sent to the workers ({error}). Define its classes in a "
+                "module or a plugin that is installed on every worker, or run without workers."
+            ) from error
 
 
 def _open(parcel: bytes) -> Any:
@@ -191,17 +198,6 @@ def _follow_parent() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _has_cloudpickle() -> bool:
-    return importlib.util.find_spec("cloudpickle") is not None
-
-
-def _unsendable(error: Exception) -> UnsupportedError:
-    return UnsupportedError(
-        f"The model cannot be sent to the workers ({error}). Define its classes in a module or "
-        "a plugin that is installed on every worker, or run without workers."
-    )
 
 
 def _stopped(error: Exception) -> PopdynError:

@@ -85,6 +85,9 @@ def uncertainty(
     findings.check_some("draw")
 
     columns = with_every_speed(findings.columns(), speed_unit(model))
+    for name, value in best.scalars().items():  # the draws may be in other units than the model
+        if unit_of(value) and unit_of(columns.get(name)):
+            columns[name] = columns[name].to(value.units)
     inputs = {name[1:]: columns.pop(name) for name in [*columns] if name.startswith(_INPUT)}
     valid = draws - findings.failed
     intervals = {
