@@ -1,16 +1,27 @@
 """Questions asked of any model and solver."""
 
+from popdyn.studies.control import Control, Intervention, control
 from popdyn.studies.ensemble import Ensemble, ensemble
+from popdyn.studies.ltre import Decomposition, ltre
+from popdyn.studies.sensitivity import Effect, Sensitivity, sensitivity
 from popdyn.studies.sweep import Sweep, sweep
 from popdyn.studies.uncertainty import Interval, Sampler, Uncertainty, uncertainty
 
 __all__ = [
+    "Control",
+    "Decomposition",
+    "Effect",
     "Ensemble",
     "Interval",
+    "Intervention",
     "Sampler",
+    "Sensitivity",
     "Sweep",
     "Uncertainty",
+    "control",
     "ensemble",
+    "ltre",
+    "sensitivity",
     "sweep",
     "uncertainty",
 ]

@@ -1,6 +1,6 @@
 """Doing chunks of work here, in local processes, or on any executor."""
 
-import importlib
+import io
 import multiprocessing
 import numbers
 import os
@@ -10,12 +10,14 @@ import signal
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from popdyn import registry
 from popdyn.errors import InputError, PopdynError, UnsupportedError
 
 Chunk: TypeAlias = list[Any]
+Pickler: TypeAlias = Callable[[Any], bytes]
 Work: TypeAlias = Callable[[Chunk], Any]
 
 _IN_FLIGHT = 512  # an executor does not tell its size, and every waiting task holds the model
@@ -69,10 +71,11 @@ class _Farm:
         self.own = executor is None
         # cloudpickle sends a script's classes whole. Others' processes may hold an outdated class
         # of the same name, so they get that first; ours are fresh, and threads share our classes.
-        self.picklers = ["pickle", "cloudpickle"]
+        self.picklers: list[Pickler] = [pickle.dumps, _by_value]
+        self.obstacles: list[str] = []
         if not (self.own or isinstance(executor, ThreadPoolExecutor)):
             self.picklers.reverse()
-        self.running: dict[Future[Any], tuple[Chunk, str]] = {}
+        self.running: dict[Future[Any], tuple[Chunk, Pickler]] = {}
         self.finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
     def answers(self, chunks: Iterable[Chunk]) -> Iterator[Any]:
@@ -140,9 +143,9 @@ class _Farm:
 
     def _parcel(self, chunk: Chunk) -> bytes:
         """The task as bytes, so that a worker that cannot read it says so and lives on."""
-        dumps = importlib.import_module(self.picklers[0]).dumps
+        dumps = self.picklers[0]
         try:
-            parcel: bytes = dumps(([], self.work, chunk))
+            parcel = dumps(([], self.work, chunk))
             # Seasons and points may hold a component by its name alone.
             named = [
                 (entry.name, entry.component)
@@ -151,16 +154,31 @@ class _Farm:
             ]
             return dumps((named, self.work, chunk)) if named else parcel
         except Exception as error:
-            self._give_up(self.picklers[0], error)
+            self._give_up(dumps, error)
         return self._parcel(chunk)
 
-    def _give_up(self, pickler: str, error: Exception) -> None:
+    def _give_up(self, pickler: Pickler, error: Exception) -> None:
         self.picklers = [other for other in self.picklers if other != pickler]
+        self.obstacles.append(str(error))
         if not self.picklers:
+            why = "; ".join(dict.fromkeys(self.obstacles))
             raise UnsupportedError(
-                f"The model cannot be sent to the workers ({error}). Define its classes in a "
+                f"The model cannot be sent to the workers ({why}). Define its classes in a "
                 "module or a plugin that is installed on every worker, or run without workers."
             ) from error
+
+
+def _by_value(task: Any) -> bytes:
+    def unlocked(value: Any) -> Any:  # Python 3.11 puts a lock in every cached property
+        return cached_property, (value.func,), {"attrname": value.attrname}
+
+    import cloudpickle
+
+    class Whole(cloudpickle.Pickler):  # type: ignore[misc]
+        dispatch_table = {**cloudpickle.Pickler.dispatch_table, cached_property: unlocked}  # noqa: RUF012
+
+    Whole(stream := io.BytesIO()).dump(task)
+    return stream.getvalue()
 
 
 def _open(parcel: bytes) -> Any:

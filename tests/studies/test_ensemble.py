@@ -25,10 +25,11 @@ def gamble(annual):
 
 
 def exact_fronts(result):
-    """A linear model with a Gaussian kernel keeps a Gaussian profile, so its front has a formula."""
+    """A linear model with a Gaussian kernel stays Gaussian, so its front has a formula."""
     model, steps = result.model, len(result.times) - 1
     growths = np.log([phase.demography.matrix[0, 0] for phase in model.phases])
-    sequences = [model.schedule.replicate(i).sequence(model.step, steps) for i in range(40)]
+    schedules = map(model.schedule.replicate, range(result.replicates))
+    sequences = [schedule.sequence(model.step, steps) for schedule in schedules]
     variance = 25 * np.arange(1, steps + 1)
     peak = model.scenario.release["plant"] / np.sqrt(2 * math.pi * variance)
     excess = growths[sequences].cumsum(axis=1) + np.log(peak / model.scenario.front.threshold.m)
@@ -60,9 +61,10 @@ def test_the_mean_speed_nears_the_closed_form(example):
 
 
 def test_the_habitat_widens_until_it_holds_the_fastest_replicate(gamble):
-    model = gamble(1e9, 1e-9, 20, **{"schedule.seed": 14})
+    sticky = {"0": {"1": 0.002}, "1": {"0": 0.002}}
+    model = gamble(1.1, 200, 60, **{"schedule.transitions": sticky, "scenario.habitat": LINE})
     first = model.replace({"schedule": model.schedule.replicate(0)}).solve("fft", warn=False)
-    result = ensemble(model, 40, warn=False)
+    result = ensemble(model, 6, warn=False)
     exact = exact_fronts(result)
     assert np.nanmax(exact) > 1.5 * first.scenario.habitat.extent[1].m
     assert result.scenario.habitat.extent[1].m > np.nanmax(exact)

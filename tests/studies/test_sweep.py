@@ -141,9 +141,9 @@ def test_a_path_that_the_model_lacks_can_be_set(annual):
 
 
 def test_a_model_in_continuous_time_is_swept_too(example):
-    model = example("fisher_kpp").replace({"duration": "60 years"})
-    result = sweep(model, {"rate": ["0.9 / year", "3.6 / year"]}, warn=False)
-    assert result["speed"].m_as("km / year") == pytest.approx([12, 24], rel=0.03)
+    model = example("fisher_kpp").replace({"simulate": False})
+    result = sweep(model, {"rate": ["0.9 / year", "3.6 / year"]})
+    assert result["speed"].m_as("km / year") == pytest.approx([12, 24])
 
 
 @pytest.mark.parametrize("solver", [Touchy, Batched])

@@ -95,7 +95,7 @@ def test_paths_are_drawn_independently(plant):
     result = uncertainty(plant, {GROWTH: "uniform(2, 3)", SIGMA: "uniform(7 m, 9 m)"}, draws=400)
     assert abs(np.corrcoef(result.inputs[GROWTH], result.inputs[SIGMA].magnitude)[0, 1]) < 0.15
     assert result.to_xarray().speed.dims == ("draw",)
-    assert list(result.to_pandas("intervals")["output"])[0] == "speed"
+    assert result.to_pandas("intervals")["output"][0] == "speed"
 
 
 @pytest.mark.parametrize(

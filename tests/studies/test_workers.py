@@ -1,13 +1,16 @@
 import importlib
 import os
+import pickle
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cached_property
 
 import pytest
 
 import popdyn
 from popdyn import InputError, PopdynError, UnsupportedError, frozen
 from popdyn.studies import ensemble, sweep, uncertainty
+from popdyn.studies._workers import _by_value
 from popdyn_kernels import Gaussian
 
 GROWTH = "demography.matrix.0.0"
@@ -86,8 +89,12 @@ def table(result):
 def local_classes():
     @frozen
     class Leap(Gaussian):
+        @cached_property
+        def note(self):
+            return "Leaps."
+
         def cautions(self):
-            yield "Leaps."
+            yield self.note
 
     class Draws:
         def draw(self, rng):
@@ -159,6 +166,12 @@ def test_a_class_that_workers_cannot_import_is_named(annual, client, tmp_path, m
     model = annual(2, importlib.import_module("only_here").Hop("8 m"))
     with pytest.raises(UnsupportedError, match=r"No module named 'only_here'.*on every worker"):
         sweep(model, {GROWTH: [2, 3]}, executor=client)
+
+
+def test_a_script_may_send_its_own_subclass_of_any_component():
+    for entry in popdyn.registry.entries():
+        own = frozen(type("Own", (entry.component,), {"__module__": "__main__"}))
+        assert pickle.loads(_by_value(own)) is own
 
 
 def test_what_cannot_be_pickled_is_refused_clearly(annual):
