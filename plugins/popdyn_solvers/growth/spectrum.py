@@ -82,7 +82,7 @@ def spectrum(matrix: FloatArray) -> Spectrum:
 
 def _pivot(matrix: FloatArray, members: BoolArray) -> int:
     """The stage of a class that matters most to its growth."""
-    values, left, right = linalg.eig(matrix[np.ix_(members, members)], left=True, right=True)
+    values, left, right = linalg.eig(matrix[np.ix_(members, members)], None, True, True)
     weights = np.abs(left * right)[:, values.real.argmax()]
     return int(np.flatnonzero(members)[weights.argmax()])
 
