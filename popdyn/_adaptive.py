@@ -78,7 +78,7 @@ def _estimate(
 class LogTable:
     """Chebyshev panels, in ln r, of the logarithm of a function of a distance r.
 
-    It is constant below 1e-14 of `scale`, and minus infinity above 1e60 of it or under `floor`.
+    It is constant below 1e-60 of `scale`, and minus infinity above 1e60 of it or under `floor`.
     """
 
     def __init__(
@@ -88,7 +88,8 @@ class LogTable:
         breakpoints: FloatArray,
         floor: float,
     ) -> None:
-        steps = np.r_[-32:-8:8, -8:-2:2, -2:6, 6:12:2, 12, 18, 28, 44, 70, 100, 138]
+        steps = np.r_[1:6, 6, 8, 12, 18, 28, 44, 70, 100, 138]
+        steps = np.r_[-steps[1::2], -138, 0, steps]
         edges = np.unique(np.r_[math.log(scale) + steps, np.log(breakpoints[breakpoints > 0])])
         left, right, done = edges[:-1], edges[1:], []
         for depth in range(40):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
+from scipy import special
 
 from popdyn._tails import TailFit, fit_tail
 from popdyn.arrays import ComplexArray, FloatArray
@@ -27,12 +28,19 @@ def _lobatto(order: int) -> tuple[FloatArray, FloatArray]:
 
 
 class Mesh:
-    """Gauss–Legendre panels fitted to one density, wherever between 1e-60 m and 1e60 m it lives."""
+    """Gauss–Legendre panels fitted to one density, wherever between 1e-60 m and 1e60 m it lives.
+
+    If `radial`, the density is that of ±R, and `log_mgf` is that of R cos θ.
+    """
 
     def __init__(
-        self, log_density: Callable[[FloatArray], FloatArray], breakpoints: Iterable[float]
+        self,
+        log_density: Callable[[FloatArray], FloatArray],
+        breakpoints: Iterable[float],
+        *,
+        radial: bool = False,
     ) -> None:
-        self._raw = log_density
+        self._raw, self._radial = log_density, radial
         half = 2.0 ** np.r_[-200:-20:2, -20:24:0.5, 24:200]
         edges = np.unique(np.r_[-half, 0.0, half, list(breakpoints)])
         self.floor = -math.inf
@@ -107,6 +115,10 @@ class Mesh:
     def log_mgf(self, s: FloatArray) -> FloatArray:
         """Return ln ∫ k(x) exp(sx) dx for a flat array of s."""
         x, log_mass = self._continued
+        if self._radial:
+            x, log_mass = x[x > 0], log_mass[x > 0] + math.log(2)
+            tilts = (np.outer(np.abs(part), x) for part in _parts(s, x))
+            return np.concatenate([_log_sum(log_mass + z + np.log(special.i0e(z))) for z in tilts])
         return np.concatenate([_log_sum(log_mass + np.outer(part, x)) for part in _parts(s, x)])
 
     def transform(self, s: ComplexArray) -> ComplexArray:
@@ -133,10 +145,10 @@ class Mesh:
         cell = np.searchsorted(edges, cuts[:-1], side="right") - 1
         return np.bincount(cell, np.concatenate(masses), len(edges) - 1).astype(float)
 
-    def moment(self, order: int, centre: float) -> float:
+    def moment(self, order: int, centre: float, *, absolute: bool = False) -> float:
         with np.errstate(divide="ignore", over="ignore"):
             sizes = np.exp(self.log_mass + order * np.log(np.abs(self.x - centre)))
-        return float(np.sign(self.x - centre) ** order @ sizes)
+        return float(sizes.sum() if absolute else np.sign(self.x - centre) ** order @ sizes)
 
 
 def _points(left: FloatArray, right: FloatArray, nodes: FloatArray = _NODES) -> FloatArray:

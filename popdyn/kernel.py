@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -185,6 +185,14 @@ class Kernel(Component):
             return self._mesh.median_distance
         return min((abs(x) for x, weight in self.point_masses() if x and weight), default=0.0)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Quadratures and tables are large, hold closures, and are quickly made again.
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+
     @cached_property
     def _farther(self) -> LogTable | None:
         """The inverse of Abel's transform: P(R > r) = 2 ∫ k(√(r² + u²)) du over u > 0."""
@@ -214,6 +222,9 @@ class Kernel(Component):
             )
         return table
 
+    def _make_mesh(self) -> Mesh:
+        return Mesh(self.log_density, self.breakpoints())
+
     @cached_property
     def _mesh(self) -> Mesh | None:
         """The quadrature of the density; None if all of the mass lies on points."""
@@ -221,13 +232,13 @@ class Kernel(Component):
         if math.isclose(on_points, 1, rel_tol=1e-15):
             return None
         try:
-            mesh = Mesh(self.log_density, self.breakpoints())
+            mesh = self._make_mesh()
         except InputError:
             raise
         except (TypeError, ValueError) as error:
             raise InputError(
-                f"{type(self).__name__}.density failed on an array of floats in metres ({error}). "
-                "Use NumPy's functions, and popdyn.metres() for lengths."
+                f"The density of {type(self).__name__} failed on an array of floats in metres "
+                f"({error}). Use NumPy's functions, and popdyn.metres() for lengths."
             ) from error
         if abs(mesh.mass + on_points - 1) > 1e-6:
             raise InputError(

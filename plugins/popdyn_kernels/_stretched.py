@@ -1,0 +1,125 @@
+"""What the families of the form p(r) ∝ r^(d-1) exp(-(r/a)^b) share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from popdyn import Tail, frozen
+from popdyn.arrays import ComplexArray, FloatArray
+from popdyn.radial import Radial
+
+_ORDERS = np.arange(0, 2048, 2)
+
+
+def _gauss(edges: FloatArray) -> tuple[FloatArray, FloatArray]:
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+
+
+# Near the end of its domain, M(s) comes from an ever narrower range of forward directions.
+_ANGLES, _WEIGHTS = _gauss(math.pi * np.r_[0, 2.0 ** np.arange(-24, -1), 0.375, 0.5, 0.75, 1])
+_COSINES = np.cos(_ANGLES)
+
+
+def over_directions(log_mgf: Callable[[FloatArray], FloatArray], share: FloatArray) -> FloatArray:
+    """Turn ln E[exp(sR)] into ln E[exp(sR cos θ)]. Both take s as a `share` of its limit."""
+    size = np.abs(np.asarray(share, dtype=float))
+    with np.errstate(divide="ignore"):
+        terms = log_mgf(np.minimum(size, 1)[..., None] * _COSINES)
+    mean = _log_sum(terms + np.log(_WEIGHTS / math.pi))
+    return np.where(size > 1 + 1e-15, np.inf, np.where(size == 0, 0.0, mean))
+
+
+def _log_sum(terms: FloatArray) -> FloatArray:
+    top = np.minimum(terms.max(axis=-1), 1e300)
+    return np.asarray(top + np.log(np.exp(terms - top[..., None]).sum(axis=-1)))
+
+
+@frozen
+class Stretched(Radial):
+    """Stacy's generalised gamma law of distances."""
+
+    @abstractmethod
+    def _form(self) -> tuple[float, float, float]:
+        """The scale a in metres, and the powers d and b."""
+
+    @cached_property
+    def _adb(self) -> tuple[float, float, float]:
+        return self._form()
+
+    @property
+    def tail_class(self) -> Tail:
+        return Tail.THIN if self._adb[2] >= 1 else Tail.FAT
+
+    def log_distance_density(self, r: FloatArray) -> FloatArray:
+        a, d, b = self._adb
+        constant = math.log(b / a) - math.lgamma(d / b)
+        with np.errstate(over="ignore"):
+            return np.asarray(special.xlogy(d - 1, r / a) - np.power(r / a, b) + constant)
+
+    def log_farther(self, distance: FloatArray) -> FloatArray:
+        a, d, b = self._adb
+        with np.errstate(over="ignore", divide="ignore"):
+            powered = np.power(distance / a, b)
+            if d == b:
+                return -powered
+            # With a large b the power underflows well inside the kernel's flat top.
+            near = np.exp(d * np.log(np.minimum(distance / a, 1)) - math.lgamma(1 + d / b))
+            return np.log(np.where(powered < 1e-17, 1 - near, special.gammaincc(d / b, powered)))
+
+    def distance_moment(self, order: int) -> float:
+        a, d, b = self._adb
+        return a**order * math.exp(math.lgamma((d + order) / b) - math.lgamma(d / b))
+
+    def mgf_domain(self) -> tuple[float, float]:
+        a, _, b = self._adb
+        # Above b = 1 there is no limit in theory, but ln M(s) soon leaves the range of floats.
+        limit = b * 1e8 ** (1 - 1 / b) / a if b >= 1 else 0.0
+        return -limit, limit
+
+    def log_mgf(self, s: FloatArray) -> FloatArray:
+        a, d, b = self._adb
+        s = np.asarray(s, dtype=float)
+        if b == 1:
+            return over_directions(lambda share: -d * np.log1p(-share), a * s)
+        result = np.where(s == 0, 0.0, np.inf)
+        inside = (s != 0) & (np.abs(s) <= self.mgf_domain()[1])
+        if inside.any():
+            z = a * np.abs(s[inside])
+            terms = self._series + np.outer(np.log(z), _ORDERS)
+            sums = _log_sum(terms)
+            unfinished = terms[:, -1] > sums - 40
+            sums[unfinished] = [self._steep_log_mgf(each) for each in z[unfinished]]
+            result[inside] = sums
+        return result
+
+    def transform(self, s: ComplexArray) -> ComplexArray:
+        a, d, b = self._adb
+        square = np.square(a * np.asarray(s, dtype=complex))
+        if b == d == 2:
+            return np.asarray(np.exp(square / 4))
+        if b == 1 and d <= 10:  # beyond it, SciPy's function loses digits
+            return np.asarray(special.hyp2f1(d / 2, (d + 1) / 2, 1, square))
+        return super().transform(s)
+
+    @cached_property
+    def _series(self) -> FloatArray:
+        """The logarithms of the coefficients of E[I0(zR/a)] in powers of z."""
+        _, d, b = self._adb
+        moments = special.gammaln((d + _ORDERS) / b) - math.lgamma(d / b)
+        return np.asarray(moments - 2 * special.gammaln(_ORDERS / 2 + 1) - _ORDERS * math.log(2))
+
+    def _steep_log_mgf(self, z: float) -> float:
+        """By quadrature in ln r, on panels that narrow towards the peak of the tilted density."""
+        a, _, b = self._adb
+        peak = math.log(max(z / b, 1)) / (b - 1)
+        steps = np.r_[1e-7 * 1.5 ** np.arange(38), 0.5:40:0.25]
+        u, weights = _gauss(peak + np.r_[-steps[::-1], 0, steps])
+        r = np.exp(u)
+        terms = self.log_distance_density(a * r) + z * r + np.log(special.i0e(z * r) * a * r)
+        return float(_log_sum(terms + np.log(weights)))

@@ -1,0 +1,139 @@
+"""The kernel of the observed distances themselves."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from popdyn import InputError, Kernel, Measure, Tail, frozen, metres
+from popdyn.arrays import ComplexArray, FloatArray
+from popdyn.parameters import array
+from popdyn.units import format_quantity
+from popdyn_kernels._fields import length_unit
+from popdyn_kernels._median import median_move
+
+
+@frozen
+class DistanceEmpirical(Kernel):
+    """Each observed distance is equally likely, in any direction: M(s) = mean of I0(s·rᵢ).
+
+    No move is longer than the longest that was seen, so the speed tends to be too low.
+
+    Parameters
+    ----------
+    distances
+        The observations. A zero is an individual that stayed.
+    unit
+        Their unit, such as ``"m"``.
+    """
+
+    distances: Any = array(minimum=0)
+    unit: Measure = length_unit()
+
+    tail_class = Tail.THIN
+
+    def validate(self) -> None:
+        if not self.distances.any():
+            raise InputError("are all zero. Use the dirac kernel.", path="distances")
+
+    def cautions(self) -> Iterator[str]:
+        longest = format_quantity(self.distances.max() * self.unit, 6)
+        yield (
+            f"The empirical kernel allows no move beyond {longest}, the longest of "
+            f"{len(self.distances)} observed. Rarer and longer moves would make the front faster."
+        )
+
+    def draw(self, rng: np.random.Generator) -> Self:
+        """The kernel of a resample of the distances, for an uncertainty study."""
+        return self.replace({"distances": rng.choice(self.distances, len(self.distances))})
+
+    @property
+    def is_symmetric(self) -> bool:
+        return True
+
+    def point_masses(self) -> Sequence[tuple[float, float]]:
+        staying = float(np.mean(self.distances == 0))
+        return [(0.0, staying)] if staying else []
+
+    def breakpoints(self) -> Sequence[float]:
+        return [sign * float(r) for sign in (-1, 1) for r in self._rings[0]]
+
+    def density(self, x: FloatArray) -> FloatArray:
+        def arcsine(x: FloatArray, r: FloatArray) -> FloatArray:
+            return np.asarray(1 / (math.pi * np.sqrt(np.where(x < r, (r - x) * (r + x), np.inf))))
+
+        return self._sum(arcsine, np.minimum(np.abs(x), self._rings[0][-1]))
+
+    def mgf_domain(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def log_mgf(self, s: FloatArray) -> FloatArray:
+        size, longest = np.abs(np.asarray(s, dtype=float)), self._rings[0][-1]
+        scaled = self._sum(lambda s, r: special.i0e(s * r) * np.exp(s * (r - longest)), size)
+        staying = self._staying * np.exp(-size * longest)
+        return np.where(size == 0, 0.0, size * longest + np.log(scaled + staying))
+
+    def transform(self, s: ComplexArray) -> ComplexArray:
+        moving = self._sum(lambda s, r: special.iv(0, s * r), np.asarray(s, dtype=complex))
+        return np.asarray(moving + self._staying)
+
+    def cell_masses(self, edges: FloatArray) -> FloatArray:
+        edges = np.asarray(edges, dtype=float)
+        longest = self._rings[0][-1]
+        near, places = np.unique(np.minimum(np.abs(edges), longest), return_inverse=True)
+        beyond = self._sum(lambda x, r: np.arccos(np.minimum(x / r, 1)) / math.pi, near)[places]
+        half = (1 - self._staying) / 2
+        right, left = np.where(edges > 0, beyond, half), np.where(edges < 0, beyond, half)
+        home = (edges[:-1] <= 0) & (edges[1:] > 0)
+        return np.asarray(np.maximum(np.diff(left) - np.diff(right), 0) + self._staying * home)
+
+    def plane_masses(self, x_edges: FloatArray, y_edges: FloatArray) -> FloatArray:
+        x, y = np.asarray(x_edges, dtype=float), np.asarray(y_edges, dtype=float)
+        masses = np.zeros((len(y) + 1, len(x) + 1))
+        masses[np.searchsorted(y, 0, "right"), np.searchsorted(x, 0, "right")] = self._staying
+        for r, share in zip(*self._rings, strict=True):
+            across, along = np.arccos(x[np.abs(x) <= r] / r), np.arcsin(y[np.abs(y) <= r] / r)
+            crossings = np.r_[across, -across, along, math.pi - along] % (2 * math.pi)
+            angles = np.unique(np.r_[0, crossings, 2 * math.pi])
+            middle = (angles[:-1] + angles[1:]) / 2
+            cells = np.searchsorted(y, r * np.sin(middle)), np.searchsorted(x, r * np.cos(middle))
+            np.add.at(masses, cells, share * np.diff(angles) / (2 * math.pi))
+        return masses[1:-1, 1:-1]
+
+    def log_farther(self, distance: FloatArray) -> FloatArray:
+        radii, shares = self._rings
+        farther = np.r_[np.cumsum(shares[::-1])[::-1], 0]
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(farther[np.searchsorted(radii, distance, "right")]))
+
+    def moment(self, order: int, *, central: bool = False) -> float:
+        size = float(np.mean((self.distances * metres(self.unit)) ** order))
+        return 0.0 if order % 2 else size * math.comb(order, order // 2) / 2.0**order
+
+    def typical_distance(self) -> float:
+        return self._median
+
+    @cached_property
+    def _median(self) -> float:
+        return median_move(self, self._rings[0][0] / 2, self._rings[0][-1])
+
+    @cached_property
+    def _staying(self) -> float:
+        return sum(share for _, share in self.point_masses())
+
+    @cached_property
+    def _rings(self) -> tuple[FloatArray, FloatArray]:
+        """The distinct positive distances in metres, and the share of each."""
+        radii, counts = np.unique(self.distances[self.distances > 0], return_counts=True)
+        return radii * metres(self.unit), counts / len(self.distances)
+
+    def _sum(self, term: Callable[[Any, FloatArray], Any], at: NDArray[Any]) -> NDArray[Any]:
+        """The sum of a term over the rings, each by its share, a few rows at a time."""
+        radii, shares = self._rings
+        parts = np.array_split(np.ravel(at), np.size(at) * len(radii) // 2**20 + 1)
+        sums = [term(part[:, None], radii) @ shares for part in parts]
+        return np.concatenate(sums).reshape(np.shape(at))

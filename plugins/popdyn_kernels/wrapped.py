@@ -1,0 +1,167 @@
+"""The continuous distributions of scipy.stats as kernels."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from popdyn import FloatArray, InputError, Kernel, Measure, frozen, metres, number
+from popdyn.errors import suggest
+from popdyn.parameters import FrozenMapping, mapping_of, text
+from popdyn.radial import Radial
+from popdyn_kernels._fields import length_unit
+
+
+@frozen
+class _Scipy(Kernel):
+    distribution: Any = attrs.field(metadata=text().metadata)
+    unit: Measure = length_unit()
+    arguments: Mapping[str, float] = mapping_of(number(), default={})
+
+    def __attrs_post_init__(self) -> None:
+        name, own = _unfrozen(self.distribution)
+        arguments = {"loc": 0.0, "scale": 1.0, **own, **self.arguments}
+        object.__setattr__(self, "distribution", name)
+        object.__setattr__(self, "arguments", FrozenMapping(arguments))
+        super().__attrs_post_init__()
+
+    def validate(self) -> None:
+        needed = _argument_names(self._family)
+        for name in self.arguments:
+            if name not in needed:
+                problem = f"is not an argument of {self.distribution}. {suggest(name, needed)}"
+                raise InputError(problem, path=f"arguments.{name}")
+        for name in needed:
+            if name not in self.arguments:
+                problem = f"is missing. scipy.stats.{self.distribution} needs it."
+                raise InputError(problem, path=f"arguments.{name}")
+        if math.isnan(self._support[0]):
+            raise InputError(
+                f"are outside the range that scipy.stats.{self.distribution} allows. Check them "
+                "against its documentation.",
+                path="arguments",
+                value=dict(self.arguments),
+            )
+
+    def breakpoints(self) -> Sequence[float]:
+        centre = self.arguments["loc"] * metres(self.unit)
+        return [x for x in (*self._support, centre) if math.isfinite(x)]
+
+    @property
+    def _family(self) -> Any:
+        return _families()[self.distribution]
+
+    @cached_property
+    def _support(self) -> tuple[float, float]:
+        with np.errstate(all="ignore"):
+            low, high = self._family.support(**self.arguments)
+        return float(low) * metres(self.unit), float(high) * metres(self.unit)
+
+    def _log_pdf(self, x: FloatArray) -> FloatArray:
+        unit = metres(self.unit)
+        # The quadrature probes far beyond where SciPy's formulas expect to be asked.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            values = self._family.logpdf(np.divide(x, unit), **self.arguments)
+        return np.where(np.isnan(values), -np.inf, values - math.log(unit))
+
+
+@frozen
+class LineScipy(_Scipy):
+    """A continuous distribution of scipy.stats as the displacement along a line, with its sign.
+
+    Parameters
+    ----------
+    distribution
+        A frozen distribution, such as ``stats.logistic(scale=20)``, or the name of one.
+    unit
+        The unit of its values, such as ``"m"``.
+    arguments
+        Its shapes, ``loc`` and ``scale``, by SciPy's names.
+
+    Examples
+    --------
+    >>> round(LineScipy("norm", "km", {"scale": 2}).moment(2))
+    4000000
+    """
+
+    def cautions(self) -> Sequence[str]:
+        if self._support[0] < 0:
+            return ()
+        return [
+            f"As a displacement on a line, scipy.stats.{self.distribution} moves everyone to the "
+            "right. If it is a law of distances, use distance-scipy (DistanceScipy)."
+        ]
+
+    def density(self, x: FloatArray) -> FloatArray:
+        return np.exp(self._log_pdf(x))
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        return self._log_pdf(x)
+
+
+@frozen
+class DistanceScipy(_Scipy, Radial):
+    """A continuous distribution of scipy.stats as the law of the distance moved, in any direction.
+
+    Parameters
+    ----------
+    distribution
+        A frozen distribution of positive values, such as ``stats.chi(3, scale=20)``, or its name.
+    unit
+        The unit of its values, such as ``"m"``.
+    arguments
+        Its shapes, ``loc`` and ``scale``, by SciPy's names.
+    """
+
+    def validate(self) -> None:
+        if self._support[0] < 0:
+            raise InputError(
+                "takes negative values, so it is no law of distances. For a displacement with a "
+                "sign, use line-scipy (LineScipy).",
+                path="distribution",
+                value=self.distribution,
+            )
+
+    def log_distance_density(self, r: FloatArray) -> FloatArray:
+        return self._log_pdf(r)
+
+
+def _unfrozen(value: Any) -> tuple[str, dict[str, float]]:
+    """The name and the arguments of a distribution."""
+    known = _families()
+    if isinstance(value, str):
+        if value not in known:
+            problem = f"is no continuous distribution of scipy.stats. {suggest(value, known)}"
+            raise InputError(problem, path="distribution", value=value)
+        return value, {}
+    family = getattr(value, "dist", value)
+    name = getattr(family, "name", "")
+    if type(family) is not type(known.get(name)) or family is None:
+        raise InputError(
+            "is not one of the named continuous distributions of scipy.stats, such as "
+            "stats.norm(scale=30). For any other, subclass Kernel or DistanceLaw and return "
+            "its pdf.",
+            path="distribution",
+            value=type(family).__name__,
+        )
+    given = dict(zip(_argument_names(family), getattr(value, "args", ()), strict=False))
+    given |= getattr(value, "kwds", {})
+    if not all(np.ndim(each) == 0 and np.isfinite(each) for each in given.values()):
+        problem = "needs one finite number for each argument."
+        raise InputError(problem, path="distribution", value=f"{name} {given}")
+    return name, {key: float(each) for key, each in given.items()}
+
+
+def _argument_names(family: Any) -> list[str]:
+    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+
+
+@cache
+def _families() -> dict[str, Any]:
+    from scipy import stats
+
+    return {k: v for k, v in vars(stats).items() if isinstance(v, stats.rv_continuous)}
