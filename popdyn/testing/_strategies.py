@@ -23,7 +23,7 @@ _C = TypeVar("_C", bound=Component)
 # Ordinary sizes, in metres and days: extreme ones would test floating point and not the class.
 _ORDINARY = {
     "length": (0.5, 50.0, "m"),
-    "time": (30.0, 500.0, "days"),
+    "time": (0.5, 50.0, "days"),
     "density": (0.5, 50.0, "1 / m"),
     "probability": (0.05, 0.75, ""),
     "number": (0.5, 4.0, ""),
@@ -108,6 +108,9 @@ def _instances(
 def _values(name: str, spec: Spec, depth: int) -> st.SearchStrategy[Any] | None:
     if name == "step":
         return st.sampled_from(["1 week", "1 day"])
+    if spec.kind == "time" and spec.minimum <= 35 and spec.maximum >= 490:
+        # Whole weeks, since seasons and scenarios last a whole number of steps.
+        return st.integers(5, 70).map(lambda weeks: as_quantity(7.0 * weeks, "days"))
     if spec.base is not None:
         if depth > 1:
             return None

@@ -1,0 +1,51 @@
+site_name: popdyn
+theme: readthedocs
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., plugins]
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+            show_source: false
+            show_root_heading: true
+            members_order: source
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - pymdownx.highlight
+nav:
+  - index.md
+  - tutorial.md
+  - Models:
+      - model-file.md
+      - kernels.md
+      - seasons.md
+      - species.md
+  - Solvers:
+      - solvers.md
+      - simulation.md
+      - landscapes.md
+      - densities.md
+      - matrices.md
+      - growth.md
+      - patches.md
+      - continuous.md
+  - Your data:
+      - tables.md
+      - life-tables.md
+      - fitting.md
+  - Studies:
+      - sensitivity.md
+      - control.md
+      - sweeps.md
+      - uncertainty.md
+  - extending.md
+  - Reference:
+      - api.md
+      - architecture.md
+      - limits.md
+      - validation.md
+      - performance.md
