@@ -10,7 +10,7 @@ from popdyn.continuous import ContinuousModel
 from popdyn.demography import Demography
 from popdyn.errors import InputError, PopdynError, PopdynWarning, UnsupportedError
 from popdyn.fecundity import FecundityLaw
-from popdyn.habitat import Habitat, Line
+from popdyn.habitat import Habitat, Line, Plane, Zone
 from popdyn.io import load, load_result, save
 from popdyn.kernel import Kernel, Tail
 from popdyn.model import Model
@@ -25,6 +25,7 @@ from popdyn.parameters import (
     probability,
 )
 from popdyn.registry import hookimpl, register
+from popdyn.replay import Replay
 from popdyn.result import Result, Status, outcome
 from popdyn.scenario import Front, Release, Scenario
 from popdyn.schedule import Constant, Periodic, Schedule, Season
@@ -47,10 +48,12 @@ __all__ = [
     "Measure",
     "Model",
     "Periodic",
+    "Plane",
     "PopdynError",
     "PopdynWarning",
     "Quantity",
     "Release",
+    "Replay",
     "Result",
     "Scenario",
     "Schedule",
@@ -60,6 +63,7 @@ __all__ = [
     "Stochastic",
     "Tail",
     "UnsupportedError",
+    "Zone",
     "__version__",
     "as_quantity",
     "component",

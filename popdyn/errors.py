@@ -94,7 +94,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     names = list(known)
     if not names:
         return "There is none to choose from."
-    near = " or ".join(f'"{n}"' for n in difflib.get_close_matches(name.lower(), names, n=2))
+    containing = [each for each in names if name.lower() in each.split("-") and each != name]
+    nearest = containing[:4] or difflib.get_close_matches(name.lower(), names, n=2)
+    near = " or ".join(f'"{each}"' for each in nearest)
     listed = ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
     return (f"Did you mean {near}? " if near else "") + f"Choose from: {listed}."
 

@@ -131,6 +131,9 @@ class Model(Component):
         if scenario.front and (stage := scenario.front.stage) not in (None, *self.stages):
             problem = f"is not a stage. {suggest(str(stage), self.stages)}"
             raise InputError(problem, path="scenario.front.stage", value=stage)
+        if scenario.habitat:
+            with located("scenario.habitat"):
+                scenario.habitat.check_rates(demography)
         if scenario.duration is not None:
             with located("scenario.duration"):
                 whole_steps(scenario.duration, self.step)

@@ -55,10 +55,8 @@ def quantity(unit: str, *, kind: str = "", **options: Unpack[Range]) -> Any:
     """A quantity with the dimensions of `unit`, such as ``quantity("m^2 / day")``."""
     kind = kind or f"quantity in {unit}"
 
-    example_of = cache(lambda: as_quantity(1.0, unit))
-
     def convert(value: object) -> Quantity:
-        result, wanted = as_quantity(value), example_of()
+        result, wanted = as_quantity(value), _one(unit)
         if dimension(result) == dimension(wanted) and (
             dimension(wanted) or result.is_compatible_with(wanted)
         ):
@@ -167,16 +165,7 @@ def choice(*allowed: str, **options: Unpack[Options]) -> Any:
 
 def file(**options: Unpack[Options]) -> Any:
     """An existing file. In a model file, its path is relative to that file."""
-
-    def convert(value: object) -> Path:
-        if not isinstance(value, str | os.PathLike) or "\0" in str(value):
-            raise InputError("must be a file name in quotes.", value=value)
-        path = (_folder.get() / Path(value).expanduser()).resolve()
-        if not path.is_file():
-            raise InputError(f"was not found at {path}. Check the name.", value=str(value))
-        return path
-
-    return _declare(Spec("file", convert), options)
+    return _declare(Spec("file", _existing_file), options)
 
 
 @contextmanager
@@ -283,6 +272,20 @@ def _build(cls: Any, table: dict[str, Any]) -> Any:
         if spec.default is attrs.NOTHING and name not in table:
             raise InputError(f"is missing. {cls.__name__} needs it ({spec.kind}).", path=name)
     return cls(**table)
+
+
+def _existing_file(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise InputError("must be a file name in quotes.", value=value)
+    path = (_folder.get() / Path(value).expanduser()).resolve()
+    if not path.is_file():
+        raise InputError(f"was not found at {path}. Check the name.", value=str(value))
+    return path
+
+
+@cache
+def _one(unit: str) -> Quantity:
+    return as_quantity(1.0, unit)
 
 
 def _number(value: object) -> float:

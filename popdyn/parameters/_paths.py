@@ -88,10 +88,6 @@ def inner(node: Any) -> list[Any]:
     return found
 
 
-def components(node: Any) -> list[Any]:
-    return [node, *(part for each in inner(node) for part in components(each))]
-
-
 def flatten(changes: Iterable[tuple[Keys, Any]]) -> Changes:
     """Open tables into deeper paths, so that they merge. One with a type stays whole."""
     flat: Changes = []

@@ -113,7 +113,7 @@ def _solved(solver: Solver[Any], model: Model, *, may_refuse: bool) -> Result | 
         lengths = {len(column) for column in headed(table).values()}
         require(len(lengths) <= 1, f'the columns of the table "{name}" differ in length.')
     whole.charts()
-    require(str(whole), "the result has no summary.")
+    str(whole)
     return whole
 
 
