@@ -62,10 +62,11 @@ def test_under_seasons_the_growth_factor_is_that_of_the_simulated_counts(example
     assert result.counts["adult"][13, 2] > 0
 
 
-def test_a_long_river_has_the_eigenvalue_of_its_toeplitz_matrix(annual):
-    river = 0.3 * np.eye(150) + 0.6 * np.eye(150, k=-1) + 0.01 * np.eye(150, k=1)
+@pytest.mark.parametrize(("count", "stay", "up"), [(150, 0.3, 0.01), (400, 0, 1e-6)])
+def test_a_long_river_has_the_eigenvalue_of_its_toeplitz_matrix(count, stay, up, annual):
+    river = stay * np.eye(count) + 0.6 * np.eye(count, k=-1) + up * np.eye(count, k=1)
     result = among(annual(2, None), connectivity=river).solve()
-    exact = 2 * (0.3 + 2 * math.sqrt(0.6 * 0.01) * math.cos(math.pi / 151))
+    exact = 2 * (stay + 2 * math.sqrt(0.6 * up) * math.cos(math.pi / (count + 1)))
     assert (result.status, result.growth_factor) == ("declining", pytest.approx(exact, rel=1e-12))
 
 
