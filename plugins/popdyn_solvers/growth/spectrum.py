@@ -82,8 +82,8 @@ def spectrum(matrix: FloatArray) -> Spectrum:
 
 def _pivot(matrix: FloatArray, members: BoolArray) -> int:
     """The stage of a class that matters most to its growth."""
-    values, left, right = linalg.eig(matrix[np.ix_(members, members)], None, True, True)
-    weights = np.abs(left * right)[:, values.real.argmax()]
+    values, *vectors = linalg.eig(matrix[np.ix_(members, members)], left=True)
+    weights = np.abs(vectors).prod(axis=0)[:, values.real.argmax()]
     return int(np.flatnonzero(members)[weights.argmax()])
 
 
