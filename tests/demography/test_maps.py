@@ -93,6 +93,11 @@ def test_the_logistic_map_says_when_it_would_turn_negative():
     assert any("r above 3" in note for note in wild.warnings)
 
 
+def test_a_crash_beyond_the_range_of_floats_is_not_passed_off_as_extinction():
+    with pytest.warns(PopdynWarning, match="Crowding leaves no one after 1 year"):
+        run(RickerMap(r=1, capacity=1, **YEAR), 5000, 3)
+
+
 @pytest.mark.parametrize("cls", [LogisticMap, BevertonHoltMap, RickerMap])
 def test_a_carrying_capacity_needs_growth(cls):
     with pytest.raises(InputError, match=r"r = -0\.1 makes a rare population decline"):

@@ -7,7 +7,7 @@ import pytest
 
 from popdyn import Kernel, Model, frozen
 from popdyn_demography import Matrix
-from popdyn_kernels import Gaussian, Laplace
+from popdyn_kernels import DistanceWald, Gaussian, Laplace, TwoSided
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def test_one_stage_with_a_gaussian(cases):
     check(case, Matrix(matrix=case["A"], step="1 year"), {"*": kernel})
 
 
-def test_one_stage_with_a_two_sided_wald_known_only_by_its_density(cases):
+def test_one_stage_with_a_two_sided_wald_built_in_or_from_its_density(cases):
     case = cases["ipmbook_scalar_wald"]
     mean, shape = case["kernel"]["mean"], case["kernel"]["shape"]
 
@@ -50,7 +50,8 @@ def test_one_stage_with_a_two_sided_wald_known_only_by_its_density(cases):
             exponent = -shape * (r - mean) ** 2 / (2 * mean**2 * r)
             return np.sqrt(shape / (2 * np.pi * r**3)) * np.exp(exponent) / 2
 
-    check(case, Matrix(matrix=case["A"], step="1 year"), {"*": TwoSidedWald()})
+    for kernel in (TwoSided(DistanceWald(f"{mean} m", f"{shape} m")), TwoSidedWald()):
+        check(case, Matrix(matrix=case["A"], step="1 year"), {"*": kernel})
 
 
 def test_pepperweed_in_a_hundred_size_classes(cases):

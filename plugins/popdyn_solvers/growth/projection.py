@@ -155,7 +155,7 @@ class Projection(Solver[Trajectory]):
         crowded = not all(_is_linear(phase.demography) for phase in model.phases)
         sought = crowded and model.cycle is not None
         affordable = len(start) * period <= _MAX_SEARCH and len(start) <= 400
-        notes = list(_notes(model, sequence, sums, excess))
+        notes = list(_notes(model, sequence, states, excess))
         if sought and not affordable:
             notes.append("Equilibria were not sought: the stages or a cycle's steps are too many.")
 
@@ -218,7 +218,11 @@ def _project(model: Model, n: FloatArray, sequence: IntArray) -> tuple[FloatArra
     return states, excess
 
 
-def _notes(model: Model, sequence: IntArray, sums: FloatArray, excess: FloatArray) -> Iterator[str]:
+def _notes(
+    model: Model, sequence: IntArray, states: FloatArray, excess: FloatArray
+) -> Iterator[str]:
+    sums = states.sum(axis=1)
+
     def when(flags: BoolArray) -> str:
         return format_quantity(model.units.time(int(flags.argmax())), 10)
 
@@ -235,3 +239,12 @@ def _notes(model: Model, sequence: IntArray, sums: FloatArray, excess: FloatArra
             f"{limits[index]:.6g}, where {type(model.phases[index].demography).__name__} would "
             "turn negative. It was cut at zero, so the extinction comes from the formula."
         )
+    elif not sums[-1]:
+        last = int(sums.argmin()) - 1
+        demography, n = model.phases[sequence[last]].demography, states[last]
+        rare, crowded = (np.add(*demography.matrices(each)) @ n for each in (None, n))
+        if rare.any() and not crowded.any():
+            yield (
+                f"Crowding leaves no one after {when(sums == 0)}: at a total of {sums[last]:.6g}, "
+                "every rate is zero or too small for a float. Check the release and the densities."
+            )
