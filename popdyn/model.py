@@ -1,6 +1,7 @@
 """A species in its environment: the composition that solvers take."""
 
 import itertools
+import operator
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
@@ -121,7 +122,7 @@ class Model(Component):
     crowding: str = choice("before-dispersal", "after-dispersal", default="before-dispersal")
 
     def validate(self) -> None:
-        _ = self.phases
+        self._settle_seasons()
         with located("schedule"):
             self.schedule.lengths(self.step)
         scenario, demography = self.scenario, self.demography
@@ -186,6 +187,15 @@ class Model(Component):
             except InputError as error:
                 raise error.under(self._season_paths[index]) from None
         return tuple(phases) or (base,)
+
+    def _settle_seasons(self) -> None:
+        phases, seasons = self.phases, getattr(self.schedule, "seasons", None)
+        if seasons and seasons is self.schedule.environments():
+            settled = [
+                season._settled(phase) for season, phase in zip(seasons, phases, strict=True)
+            ]
+            if any(map(operator.is_not, settled, seasons)):
+                object.__setattr__(self, "schedule", self.schedule.replace({"seasons": settled}))
 
     def _alike(self, phase: Phase) -> Phase:
         stages, step = tuple(phase.demography.stages), phase.demography.step

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -110,6 +111,27 @@ class Season(Component):
                 overlay.pop(join_path(keys), None)  # so that it comes last
                 overlay[join_path(keys)] = value
         return self._with(fields | {"changes": overlay})
+
+    def _settled(self, phase: Phase) -> "Season":
+        """The season with its text and tables as the values that they became in `phase`.
+
+        A file is read once, while its folder is known, and its data take the place of its name.
+        """
+        raw = [path for path, value in self.changes.items() if isinstance(value, str | dict | Path)]
+        if not raw or any(split_path(path)[-1] == "type" for path in raw):
+            return self
+        changes: dict[str, Any] = {}
+        for path, value in self.changes.items():
+            *above, name = split_path(path)
+            read = {}
+            if path in raw and value:
+                owner, value = _paths.descend(phase, tuple(above))[0], phase.get(path)
+                if isinstance(value, Path):
+                    names = (key for key, source in _paths.derived(owner).items() if source == name)
+                    read = {join_path([*above, key]): getattr(owner, key) for key in names}
+            changes |= read or {path: value}
+        same = all(changes.get(path) is value for path, value in self.changes.items())
+        return self if same else self._with({"changes": changes})
 
     def applied_to(self, phase: Phase) -> Phase:
         """What holds during this season, if `phase` holds otherwise."""

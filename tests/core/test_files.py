@@ -83,3 +83,17 @@ def test_text_in_a_csv_stays_text(tmp_path):
     write_csv({"=name": ["=1+1", "plain"], "value": np.array([-1.5, np.nan])}, tmp_path / "t.csv")
     rows = list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))
     assert rows == [["'=name", "value"], ["'=1+1", "-1.5"], ["plain", ""]]
+
+
+def test_a_file_named_in_a_season_is_read_beside_the_model(tmp_path):
+    (tmp_path / "wet.csv").write_text("x,lx,mx\n0,1,0\n1,0.5,8\n")
+    (tmp_path / "dry.csv").write_text("x,lx,mx\n0,1,0\n1,0.25,4\n")
+    (tmp_path / "m.toml").write_text("""
+        demography = { type = "life-table", step = "1 day", file = "wet.csv" }
+        schedule.type = "periodic"
+        schedule.seasons = [{duration = "1 day"}, {duration = "1 day", demography.file = "dry.csv"}]
+    """)
+    model = popdyn.load(tmp_path / "m.toml")
+    (tmp_path / "dry.csv").unlink()
+    popdyn.save(model.using("neubert-caswell"), tmp_path / "copy.toml")
+    assert popdyn.load(tmp_path / "copy.toml").solve().growth_factor == pytest.approx(2)
