@@ -54,7 +54,8 @@ def sensitivity(
         the demography, the dispersal and the schedule, less the step and a matrix's zeros. Under
         seasons, each parameter has a row for each season and one for their sum.
     outputs
-        Numbers that the solver reports; by default ``speed`` and ``growth_factor``.
+        Numbers that the solver reports; by default ``speed`` and ``growth_factor``, or else
+        its first.
     solver
         In place of the model's own.
     replicates
@@ -78,7 +79,7 @@ def sensitivity(
     values, notes = _outputs(result, outputs)
     defined = {name: value for name, value in values.items() if value is not None}
     pinned: Model = result.pinned_model()
-    levers = Levers(pinned)
+    levers = Levers(result.model)
     chosen, remarks = levers.choose(parameters)
     draws = [pinned]
     if random := is_random(pinned):
@@ -120,7 +121,7 @@ def _outputs(
     """The values of the chosen outputs, those that are defined first, and notes on the rest."""
     known = numeric_outputs(result)
     usual = [name for name in ("speed", "growth_factor") if name in known]
-    names = [wanted] if isinstance(wanted, str) else list(wanted or usual or known)
+    names = [wanted] if isinstance(wanted, str) else list(wanted or usual or list(known)[:1])
     for name in names:
         check_output(result, name, "outputs")
     status = getattr(result, "status", None)

@@ -221,3 +221,26 @@ def test_the_command_prints_saves_and_plots(cli, examples, tmp_path):
         "value": pytest.approx(56.0536 / 120),
         "unit": "1 / week",
     }
+
+
+def test_random_years_meet_their_closed_form_within_the_standard_errors(example):
+    model = example("good_and_bad_years").replace({"solver.steps": 20_000})
+    chance = "schedule.seasons.good.probability"
+    found = sensitivity(model, ["demography", "dispersal", chance], outputs="speed", warn=False)
+    variance, growth = 125, math.log(2.4) / 2
+    speed = math.sqrt(2 * variance * growth)
+    expected = {
+        "schedule.seasons.good.demography.matrix.0.0": variance / (2 * 3 * speed),
+        "schedule.seasons.dry and windy.dispersal.plant.sigma": 15 * growth / speed,
+        chance: (variance * math.log(3 / 0.8) - 200 * growth) / speed,
+    }
+    for path, value in expected.items():
+        effect = found.effect(path)
+        assert abs(effect.sensitivity.m - value) < 3.5 * effect.error.m < 0.1 * value
+    # Scaling every distance scales each sequence's speed, so the draws leave no scatter in this.
+    assert found.effect("dispersal.plant.sigma").elasticity == pytest.approx(1, rel=1e-7)
+
+
+def test_a_model_in_continuous_time_has_sensitivities_too(example):
+    found = sensitivity(example("fisher_kpp").replace({"simulate": False}), ["rate", "diffusion"])
+    assert [each.elasticity for each in found.effects] == pytest.approx([0.5, 0.5])

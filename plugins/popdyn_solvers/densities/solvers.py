@@ -151,8 +151,9 @@ class _Problem:
                 f"The saddle point is off by over {_ROUGH:.0%} {self._at(rough)}: it needs many "
                 "moves, from kernels that are alike. Use the exact solver."
             )
-        changes = {"warnings": tuple(notes), "exact": exact} | self._fields(logs, errors)
-        return DensityProfile(**attrs.asdict(exact, recurse=False) | changes)
+        fields = attrs.asdict(exact, recurse=False) | self._fields(logs, errors)
+        fields.update(warnings=tuple(notes), exact=exact)
+        return DensityProfile(**fields)
 
     @property
     def _log_unit(self) -> float:
