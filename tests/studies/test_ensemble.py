@@ -62,7 +62,7 @@ def test_the_mean_speed_nears_the_closed_form(example):
 
 def test_the_habitat_widens_until_it_holds_the_fastest_replicate(gamble):
     sticky = {"0": {"1": 0.002}, "1": {"0": 0.002}}
-    model = gamble(1.1, 200, 60, **{"schedule.transitions": sticky, "scenario.habitat": LINE})
+    model = gamble(200, 1.1, 60, **{"schedule.transitions": sticky, "scenario.habitat": LINE})
     first = model.replace({"schedule": model.schedule.replicate(0)}).solve("fft", warn=False)
     result = ensemble(model, 6, warn=False)
     exact = exact_fronts(result)
