@@ -26,6 +26,12 @@ _PATH = click.Path(path_type=Path)
     '"10 m to 1 km in 9 log" or "10 m, 30 m, 1 km". Several make a grid.',
 )
 @click.option("--zip", "zipped", is_flag=True, help="Pair the values in order, without a grid.")
+@click.option(
+    "--points",
+    type=_PATH,
+    metavar="CSV",
+    help='A table with a point in each row, under headings like "dispersal.adult.sigma (m)".',
+)
 @click.option("--show", metavar="NAME", help="The output to print and draw; by default the speed.")
 @click.option(
     "--journal",
@@ -42,6 +48,7 @@ def command(
     settings: tuple[str, ...],
     varied: tuple[str, ...],
     zipped: bool,
+    points: Path | None,
     show: str | None,
     journal: Path | None,
     jobs: int,
@@ -53,21 +60,27 @@ def command(
     With --out, a sweep that was stopped carries on when you give the same command again.
     """
     output, model = Output(**options), open_model(file, solver, settings)
-    vary = _vary(varied, zipped)
-    if journal and journal.resolve() in [p.resolve() for p in (output.out, output.plot) if p]:
-        raise InputError(f"--journal and an output are both {journal}. Rename one.")
-    interim = output.out and output.out.with_name(f"{output.out.name}.journal")
+    if points and varied:
+        raise InputError("--points and --vary are both given. Keep one of them.")
+    vary = points or _vary(varied, zipped)
+    named = [path.resolve() for path in (points, journal, output.out, output.plot) if path]
+    if twice := [path for path in named if named.count(path) > 1]:
+        raise InputError(f"Two options name the file {twice[0]}. Give each its own.")
+    kept = journal or (Path(f"{output.out}.journal") if output.out else None)
     with output.computing(file), cluster(dask, jobs) as executor:
-        result = sweep(
-            model, vary, jobs=jobs, executor=executor, journal=journal or interim, warn=False
-        )
+        try:
+            result = sweep(model, vary, jobs=jobs, executor=executor, journal=kept, warn=False)
+        except KeyboardInterrupt:
+            if kept and kept.exists():
+                warn(f"The solved points are in {kept}. Give the same command to carry on.")
+            raise
     try:
         result = result.showing(show) if show else result
     except InputError as error:  # no reason to lose a long sweep
         warn(f"--show {error.shown} {error.problem}")
     output.deliver(result)
-    if interim and not journal:
-        interim.unlink(missing_ok=True)
+    if kept and not journal:
+        kept.unlink(missing_ok=True)
 
 
 def _vary(varied: Sequence[str], zipped: bool) -> Any:

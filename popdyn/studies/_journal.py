@@ -32,7 +32,8 @@ class Journal:
     def __init__(self, path: Path, model: Any, points: Points) -> None:
         check_writable(path)
         self.path, self.count = path, len(points)
-        listed = json.dumps([points.grid, _fingerprint(dict(points.values))])
+        marks = {path: list(map(_fingerprint, each)) for path, each in points.values.items()}
+        listed = json.dumps([points.grid, marks])
         self.header = {
             "journal": _KIND,
             "format": FORMAT,

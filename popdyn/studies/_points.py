@@ -1,6 +1,7 @@
 """The points of a sweep: a grid, or a list."""
 
 import math
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
@@ -55,9 +56,11 @@ class Points(Sequence[Mapping[str, Any]]):
 
 
 def points_from(vary: Any) -> Points:
-    """A grid from values by path, or a list from one mapping for each point."""
+    """A grid from values by path, or a list from mappings, a data frame or a file."""
     if hasattr(vary, "to_dict") and hasattr(vary, "columns"):  # a data frame
-        vary = vary.to_dict("records")
+        vary = _rows({name: vary[name].tolist() for name in vary.columns})
+    elif isinstance(vary, str | os.PathLike):
+        vary = _rows(_columns(vary))
     if isinstance(vary, Mapping) and vary:
         return Points(
             {_path(path): values_from(each, path) for path, each in vary.items()}, grid=True
@@ -106,6 +109,29 @@ def cell(value: Any) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     return str(to_plain(value, strict=False)) if isinstance(value, Mapping) else repr(value)
+
+
+def _columns(file: str | os.PathLike[str]) -> dict[str, list[Any]]:
+    from popdyn.io.tables import read_table
+
+    table = read_table(file)
+    if not table.has_header or len({each.name for each in table.columns}) < len(table.columns):
+        raise table.error("needs a first row that gives each column a path of its own.")
+    return {
+        each.name: each.numbers().tolist() if each.is_numeric else [*map(word_value, each.texts())]
+        for each in table.columns
+    }
+
+
+def _rows(columns: Mapping[Any, list[Any]]) -> list[dict[str, Any]]:
+    """The points of a table, whose headings may end in a unit, as those that popdyn writes do."""
+    values = {}
+    for heading, cells in columns.items():
+        match = re.fullmatch(r"(.+?)\s*\((.+)\)", _path(heading))
+        with located(heading):
+            sized = [as_quantity(each, match[2]) for each in cells] if match else cells
+        values[match[1] if match else heading] = sized
+    return [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
 
 
 def _path(path: object) -> str:

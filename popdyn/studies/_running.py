@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import attrs
 import numpy as np
 
-from popdyn.errors import PopdynError, PopdynWarning, located
+from popdyn.errors import InputError, PopdynError, PopdynWarning, located
 from popdyn.model import Model, solve_all
 from popdyn.parameters._spec import KEY
 from popdyn.progress import reporting, track
@@ -65,6 +65,22 @@ class Job:
         if solver is None or type(solver).solve_many is Solver.solve_many:
             return 1
         return min(math.ceil(count / 16), _LARGEST_BATCH)
+
+    def check_paths(self, paths: Iterable[str], points: Sequence[Any]) -> None:
+        """Refuse a misspelt path at once. One that the model lacks may be one that it takes."""
+        try:
+            for path in paths:
+                self.model.get(path)
+        except InputError:
+            errors = []
+            for index in np.unique(np.linspace(0, len(points) - 1, 30).astype(int)).tolist():
+                try:
+                    self.model.replace(self.changes(points[index]))
+                except InputError as error:
+                    errors.append(error)
+                else:
+                    return
+            raise errors[0] from None
 
     def __call__(self, chunk: Sequence[tuple[int, Any]]) -> list[Record]:
         """Solve some numbered points. Whatever goes wrong with one stays in its record."""

@@ -130,7 +130,7 @@ class Sweep(Result):
 
 def sweep(
     model: Any,
-    vary: Mapping[str, Any] | Iterable[Mapping[str, Any]],
+    vary: Mapping[str, Any] | Iterable[Mapping[str, Any]] | str | os.PathLike[str],
     solver: Solver[Any] | str | None = None,
     *,
     jobs: int = 1,
@@ -149,7 +149,8 @@ def sweep(
     vary
         For a grid, the values of each path: a list, an array, or text such as
         ``"10 m to 50 m by 5 m"``, ``"10 m to 1 km in 9 log"`` or ``"1, 2, 5"``. For a list of
-        points, one mapping from paths to values for each, or a data frame.
+        points, one mapping from paths to values for each, or a data frame or a CSV or xlsx file
+        whose headings are paths, like ``dispersal.adult.sigma (m)``.
     solver
         By default, the model's own.
     jobs
@@ -174,7 +175,9 @@ def sweep(
     """
     check_workers(executor, jobs)
     model, points = model.using(solver), points_from(vary)
-    check_paths(model, points)
+    swaps = any(split_path(path) in (("solver",), ("solver", "type")) for path in points.values)
+    job = _OneByOne(model) if swaps else Job(model)
+    job.check_paths(points.values, points)
     findings, done = Findings(len(points)), set()
     book = None if journal is None else Journal(Path(journal), model, points)
     for record in book.read() if book else ():
@@ -186,8 +189,6 @@ def sweep(
         if book:
             book.write(records)
 
-    swaps = any(split_path(path) in (("solver",), ("solver", "type")) for path in points.values)
-    job = _OneByOne(model) if swaps else Job(model)
     run(job, points, keep, label="Sweeping", executor=executor, jobs=jobs, done=done)
     findings.check_some("point")
     outputs = {
@@ -207,23 +208,6 @@ def sweep(
         output=_main_output(outputs),
     )
     return announced(result, warn)
-
-
-def check_paths(model: Any, points: Points) -> None:
-    """Refuse a misspelt path at once. One that the model lacks may still be one that it takes."""
-    try:
-        for path in points.values:
-            model.get(path)
-    except InputError:
-        errors = []
-        for index in np.unique(np.linspace(0, len(points) - 1, 30).astype(int)):
-            try:
-                model.replace(points[index])
-            except InputError as error:
-                errors.append(error)
-            else:
-                return
-        raise errors[0] from None
 
 
 @attrs.frozen

@@ -79,6 +79,7 @@ def uncertainty(
     seed = checked("seed", integer(minimum=0), seed)
     model = model.using(solver)
     job, points = _plan(model, sources, draws, seed)
+    job.check_paths(sources, points)
     best = model.solve(warn=False)
     findings = Findings(draws)
     run(job, points, findings.add, label="Drawing", executor=executor, jobs=jobs)

@@ -58,6 +58,15 @@ def test_zip_pairs_the_values_and_json_holds_the_table(cli, model):
     assert speeds == {"value": pytest.approx([26.7899, 53.5798], rel=1e-5), "unit": "m / week"}
 
 
+def test_a_spreadsheet_lists_the_points(cli, model, tmp_path):
+    points = tmp_path / "points.csv"
+    points.write_text(f"{DISTANCE} (km);{SURVIVAL}\n0,03;0,5858\n0,06;0,5858\n")
+    data = json.loads(cli("sweep", model, "--points", points, "--json").stdout)
+    speeds = data["tables"]["points"]["speed"]
+    assert speeds == {"value": pytest.approx([0.0267899, 0.0535798], rel=1e-5), "unit": "km / week"}
+    assert "Two options" in cli("sweep", model, "--points", points, "--out", points).stderr
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_killed_sweep_resumes_from_its_output_unless_the_model_changed(cli, model, tmp_path):
     out, whole = tmp_path / "speeds.csv", tmp_path / "whole.csv"

@@ -144,6 +144,7 @@ def test_too_few_draws_and_draws_far_from_the_model_are_pointed_out(plant):
         ({GROWTH: stats.norm(2, -1)}, {}, "cannot be drawn"),
         ({GROWTH: [1, 2]}, {}, "is no distribution"),
         ({"dispersal.plant.sigm": "normal(8 m, 1 m)"}, {}, 'Did you mean "sigma"'),
+        ({"dispersal.plnt": Tails(0)}, {}, "^dispersal.plnt.*plant"),
         ({GROWTH: "uniform(-2, -1)"}, {}, "No draw could be solved"),
         ({}, {}, "must give distributions"),
         ({GROWTH: "uniform(2, 3)"}, {"level": 95}, "write 0.95"),
