@@ -172,7 +172,7 @@ def _by_value(task: Any) -> bytes:
     def unlocked(value: Any) -> Any:  # Python 3.11 puts a lock in every cached property
         return cached_property, (value.func,), {"attrname": value.attrname}
 
-    import cloudpickle  # type: ignore[import-untyped]
+    import cloudpickle
 
     class Whole(cloudpickle.Pickler):  # type: ignore[misc]
         dispatch_table = {**cloudpickle.Pickler.dispatch_table, cached_property: unlocked}  # noqa: RUF012

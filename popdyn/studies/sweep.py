@@ -17,7 +17,7 @@ from popdyn.result import Result, Table, bulk, outcome, reported, to_json
 from popdyn.solver import Solver
 from popdyn.studies._findings import Findings, bare, dense, is_numeric
 from popdyn.studies._journal import Journal
-from popdyn.studies._points import Points, points_from
+from popdyn.studies._points import points_from
 from popdyn.studies._running import Job, Record, announced, run
 from popdyn.studies._sweep_charts import sweep_charts
 from popdyn.studies._text import aligned, as_html
