@@ -96,7 +96,7 @@ class Analysis(Component):
                 name: self._estimates(name, sample, spreads.get(name), scale)
                 for name, sample in samples.items()
             }
-        shared = {
+        shared: dict[str, Any] = {
             "reading": read.notes,
             "warnings": tuple(_warnings(groups)),
             **({"interval": method, "level": self.level} if spreads else {}),
@@ -155,6 +155,8 @@ class Analysis(Component):
             notes.append(
                 f"Too few {sample.units} breed to give an interval of {', '.join(lacking)}."
             )
+        if sample.units and sample.count == 1:
+            notes.append(f"Intervals and comparisons need at least two {sample.units}.")
         if isinstance(spread, Bootstrap) and sample.count < FEWEST_FOR_BOOTSTRAP:
             notes.append(
                 f"With fewer than {FEWEST_FOR_BOOTSTRAP} {sample.units}, bootstrap intervals are "

@@ -29,12 +29,16 @@ _HEADINGS = {
 }
 ROLES = tuple(_HEADINGS)
 _SURVIVAL = ("survivorship", "alive", "step-survival", "mortality", "deaths")
-_EITHER_SURVIVAL = ("sx", "s", "surv", "survival rate", "survie", "supervivencia", "uberleben")
-_EITHER_BIRTHS = ("eggs", "births", "fx", "daughters", "progeny", "young", "nymphs", "seeds")
-_EITHER_BIRTHS += ("neonates", "eggs laid", "oeufs", "œufs", "huevos", "ovos", "eier")
-_CLOCKS = ("t", "hour", "day", "week", "month", "year", "hours", "days", "weeks", "months", "years")
-_FACTORS = ("treatment", "conc", "concentration", "dose", "temperature", "temp", "population")
-_FACTORS += ("strain", "host", "diet", "site", "species", "traitement", "tratamiento", "grupo")
+_EITHER_SURVIVAL = "sx, s, surv, survival rate, survie, supervivencia, uberleben"
+_EITHER_BIRTHS = (
+    "eggs, births, fx, daughters, progeny, young, nymphs, seeds, neonates, eggs laid, oeufs, œufs, "
+    "huevos, ovos, eier"
+)
+_CLOCKS = ("hour", "day", "week", "month", "year", "hours", "days", "weeks", "months", "years")
+_FACTORS = (
+    "treatment, conc, concentration, dose, temperature, temp, population, strain, host, diet, "
+    "site, species, traitement, tratamiento, grupo"
+)
 
 
 def find(table: Table, role: str) -> Column | None:
@@ -44,8 +48,8 @@ def find(table: Table, role: str) -> Column | None:
 
 def read_ages(table: Table, unit: Quantity | None) -> tuple[Column, FloatArray, Quantity]:
     """The column of ages, its values in days, and their unit. A class counts from its start."""
-    column = find(table, "age") or table.column("age", "x", "time", *_CLOCKS)
-    named = column.name.lower() if column.name.lower() in _CLOCKS[1:] else None
+    column = find(table, "age") or table.column("age", "x", "time", "t", *_CLOCKS)
+    named = column.name.lower() if column.name.lower() in _CLOCKS else None
     stated = as_quantity(1.0, word) if (word := column.unit or named) else None
     if stated is not None and unit is not None and not np.isclose(days(stated), days(unit)):
         raise table.error(
@@ -65,7 +69,7 @@ def group_columns(table: Table) -> list[Column]:
     """The columns that may tell treatments apart."""
     found = [find(table, "group")]
     if "group" not in table.reading.columns:
-        found += [table.find(factor) for factor in _FACTORS]
+        found += [table.find(factor) for factor in _FACTORS.split(", ")]
     return [column for column in found if column]
 
 
@@ -74,7 +78,7 @@ def survival_column(table: Table, firsts: list[int]) -> tuple[str, Column] | Non
     for role in sorted(_SURVIVAL, key=lambda role: role not in table.reading.columns):
         if column := find(table, role):
             return role, column
-    if not (column := table.find("survival", *_EITHER_SURVIVAL)):
+    if not (column := table.find("survival", *_EITHER_SURVIVAL.split(", "))):
         return None
     values = column.numbers(minimum=0, allow_missing=True)[firsts]
     values = values[~np.isnan(values)]
@@ -98,7 +102,9 @@ def births_column(table: Table, *, counted: bool, replicated: bool) -> tuple[boo
     named = "offspring" in table.reading.columns
     if not named and (column := find(table, "fecundity")):
         return False, column
-    if not (column := find(table, "offspring") or table.find("offspring", *_EITHER_BIRTHS)):
+    if not (
+        column := find(table, "offspring") or table.find("offspring", *_EITHER_BIRTHS.split(", "))
+    ):
         return None
     if named or re.search("total|repro", column.name, re.IGNORECASE):
         if not counted:

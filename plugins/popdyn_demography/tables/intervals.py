@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from popdyn import FloatArray, InputError
+from popdyn.cohort import Cohort
 from popdyn.progress import track
 from popdyn_demography.tables.sample import Sample
 
@@ -31,14 +32,17 @@ class Statistics:
         founders = self.sample.founders
         total = weights @ founders
         net, lifespan = weights @ self.born / total, weights @ self.lived / total
+        maternity = weights @ self.daughters / total
         try:
-            rate = self.sample.cohort(weights).rate_of_increase()
+            rate = Cohort(
+                self.ages, np.ones_like(maternity), maternity, self.ages
+            ).rate_of_increase()
         except InputError:  # the newborn of this resample replace themselves at once
             rate = math.inf
         with np.errstate(all="ignore"):
             discount = np.exp(np.minimum(-rate * self.ages, 600))
             on_rate = self.daughters @ discount - founders
-            on_rate /= weights @ self.daughters @ (self.ages * discount)
+            on_rate /= total * maternity @ (self.ages * discount)
             on_net = (self.born - net * founders) / total
             mean_age = weights @ self.timed / (net * total)
             on_mean_age = (self.timed - mean_age * self.born) / (net * total)

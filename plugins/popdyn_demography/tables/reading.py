@@ -1,7 +1,9 @@
 """From a user's file to a sample for each treatment group."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -14,6 +16,12 @@ from popdyn_demography.tables.records import NO_DEVELOPMENT, Records
 from popdyn_demography.tables.sample import Sample
 from popdyn_demography.tables.schedules import LATE_START, Schedules
 
+Groups: TypeAlias = dict[str, list[list[int]]]
+"""For each group, the rows of each of its units in order of age."""
+
+_BOTH_SEXES = re.compile(
+    r"^(?!.*(female|daughter)\W*(egg|off)).*(egg|offspring|oeuf|œuf|huevo)", re.I
+)
 _FOLLOW_FROM_SURVIVAL = {"lx", "nx", "dx", "qx", "px", "sx", "tx", "ex", "kx", "deaths", "count"}
 
 
@@ -61,14 +69,7 @@ def read_observations(
     table, cautions = _with_roles(path, reading or Reading())
     age_column, ages, age_unit = read_ages(table, age_unit)
     rows, notes = _females(table)
-    repeats = len(set(ages[rows])) < len(rows)
-    individual = find(table, "individual") if repeats else None
-    unit = individual or (find(table, "replicate") if repeats else None)
-    factors = group_columns(table) if repeats or "group" in table.reading.columns else []
-    groups = {
-        name: [sorted(each, key=ages.__getitem__) for each in _split(members, [unit]).values()]
-        for name, members in _split(rows, _treatments(factors, unit, ages, rows)).items()
-    }
+    individual, unit, groups = _arrange(table, rows, ages)
     _refuse_repeats(groups, age_column, ages)
 
     source: Schedules | Records | None
@@ -88,15 +89,29 @@ def read_observations(
         kind = "individuals" if individual else "replicates"
         samples = {name: source.sample(units, kind) for name, units in groups.items()}
 
-    unused = table.unused()
-    if not next(iter(samples.values())).has_fecundity:
+    unused, read_as = table.unused(), table.notes
+    for role, name in table.reading.columns.items():
+        if role not in given and table.named(name) in unused:
+            raise table.error(f'has no use for "{name}" as the {role}, beside its other columns.')
+    if source.births is None:
         cautions += _overlooked(unused)
+    elif not ratios and "sex-ratio" not in given and _BOTH_SEXES.search(source.births.name):
+        cautions.append(
+            f'All in "{source.births.name}" are counted as daughters. Give the sex ratio, even '
+            "if it is 1."
+        )
+    for role in ("immature-survival", "development-time"):
+        if role not in given and (column := find(table, role)) and column in unused:
+            cautions.append(
+                f'"{column.name}" is not applied: only records of individuals take it from a '
+                "column. Give it as an option."
+            )
     settled = {NO_DEVELOPMENT} if "development-time" in given else set()
     settled |= {LATE_START} if "immature-survival" in given else set()
     for name, sample in samples.items():
         kept = [note for note in (*cautions, *sample.cautions) if note not in settled]
         samples[name] = attrs.evolve(sample, cautions=tuple(kept))
-    notes = [*table.notes, *notes, *source.notes, *[f"not used: {_names(unused)}"] * bool(unused)]
+    notes = [*read_as, *notes, *source.notes, *[f"not used: {_names(unused)}"] * bool(unused)]
     return Observations(samples, age_unit, tuple(dict.fromkeys(notes)))
 
 
@@ -137,19 +152,38 @@ def _split(rows: Iterable[int], columns: Sequence[Column | None]) -> dict[str, l
     return parts
 
 
-def _treatments(
-    factors: list[Column], unit: Column | None, ages: FloatArray, rows: list[int]
-) -> list[Column]:
-    """The factors that make groups: not a constant, nor a daily reading such as temperature."""
-    varying = [column for column in factors if len(_split(rows, [column])) > 1] or factors[:1]
-    lives = _split(rows, [unit]).values()
+def _arrange(
+    table: Table, rows: list[int], ages: FloatArray
+) -> tuple[Column | None, Column | None, Groups]:
+    """The column of individuals, that of the units of either kind, and the rows of each unit."""
+    named, repeats = table.reading.columns, len(set(ages[rows])) < len(rows)
+    individual = None if "replicate" in named else find(table, "individual")
+    if individual and not repeats and len(set(individual.texts(allow_missing=True))) == len(table):
+        individual = None  # it only numbers the rows of a schedule
+    unit = individual or (find(table, "replicate") if repeats or "replicate" in named else None)
+    factors = group_columns(table) if repeats or "group" in named else []
+    factors = [column for column in factors if len(set(column.labels())) > 1] or factors[:1]
+    lives = list(_split(rows, [unit]).values())
     if unit and all(len(set(ages[life])) == len(life) for life in lives):
-        labels = {column: column.labels() for column in varying}
-        return [c for c in varying if all(len({labels[c][r] for r in life}) == 1 for life in lives)]
-    return varying
+        factors = [column for column in factors if _is_treatment(column, lives)]
+    groups = {
+        name: [sorted(each, key=ages.__getitem__) for each in _split(members, [unit]).values()]
+        for name, members in _split(rows, factors).items()
+    }
+    return individual, unit, groups
 
 
-def _refuse_repeats(groups: dict[str, list[list[int]]], column: Column, ages: FloatArray) -> None:
+def _is_treatment(column: Column, lives: list[list[int]]) -> bool:
+    """A treatment holds for life. What changes in most lives is a reading, as of temperature."""
+    labels = column.labels()
+    changes = [next((r for r in life if labels[r] != labels[life[0]]), None) for life in lives]
+    changed = [row for row in changes if row is not None]
+    if changed and (len(changed) <= len(lives) / 2 or not column.is_numeric):
+        raise column.error(changed[0], "differs from the row before it in this life. Correct one.")
+    return not changed
+
+
+def _refuse_repeats(groups: Groups, column: Column, ages: FloatArray) -> None:
     for units in groups.values():
         for rows in units:
             if (same := np.diff(ages[rows]) == 0).any():

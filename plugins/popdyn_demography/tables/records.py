@@ -23,6 +23,7 @@ class Records:
 
     names: Column
     ages: FloatArray
+    births: Column | None
     eggs: FloatArray | None
     survival: tuple[Column, FloatArray] | None
     development: tuple[Column, FloatArray] | None
@@ -41,7 +42,7 @@ class Records:
         if "development-time" not in given and (column := find(table, "development-time")):
             unit = days(as_quantity(1.0, column.unit)) if column.unit else age_unit
             development = column, column.numbers(minimum=0) * unit
-        return cls(names, ages, eggs, survival, development)
+        return cls(names, ages, births[1] if births else None, eggs, survival, development)
 
     def count_daughters(self, sex_ratios: FloatArray) -> None:
         """Keep the female share of each row's offspring."""
@@ -49,14 +50,23 @@ class Records:
 
     def sample(self, units: list[list[int]], kind: str) -> Sample:
         """The sample of one group, from each female's rows in order of age."""
+        if all(len(rows) == 1 for rows in units):
+            raise self.names.error(
+                units[0][0],
+                "has one row, like all in her group. Give a row for each age at which a female "
+                "was alive, or check the spelling of the group.",
+            )
         survival = _of_each(self.survival, units, 1.0)
         adult_ages = _of_each(self.development, units, 0.0)
         lives = [self.ages[rows] + adult for rows, adult in zip(units, adult_ages, strict=True)]
         lives = [life.round(9) for life in lives]
-        from_emergence = bool(self.survival or self.development)
-        ages = np.unique(
-            np.concatenate([*lives, adult_ages.round(9)[: len(units) * from_emergence]])
-        )
+        # The next visit, at which she was found dead, bounds the time of a female's death.
+        visits = np.unique(self.ages[np.concatenate(units)])
+        waits = np.diff(visits, append=2 * visits[-1] - visits[-2])
+        lasts = np.array([self.ages[rows[-1]] for rows in units])
+        found_dead = lasts + waits[np.searchsorted(visits, lasts)] + adult_ages
+        emerged = adult_ages if self.survival or self.development else np.empty(0)
+        ages = np.unique(np.concatenate([*lives, found_dead, emerged]).round(9))
         check_size(len(units), len(ages))
         alive = (ages <= np.array([life[-1] for life in lives])[:, None]) * survival[:, None]
         daughters = np.zeros_like(alive)
@@ -71,11 +81,11 @@ class Records:
             units=kind,
             adult_ages=adult_ages if self.development else None,
             has_fecundity=self.eggs is not None,
-            cautions=self._cautions(units),
+            cautions=self._cautions(units, visits),
         )
 
-    def _cautions(self, units: list[list[int]]) -> tuple[str, ...]:
-        notes, visits = [], np.unique(self.ages[np.concatenate(units)])
+    def _cautions(self, units: list[list[int]], visits: FloatArray) -> tuple[str, ...]:
+        notes = []
         places = [np.searchsorted(visits, self.ages[rows]) for rows in units]
         gaps = [
             rows[at + 1]
@@ -92,7 +102,7 @@ class Records:
         if left > max(3, len(units) / 3):
             notes.append(CUT_SHORT)
         laying = self.eggs is not None and any(self.eggs[rows[:3]].any() for rows in units)
-        from_zero = len(visits) > 1 and visits[0] <= visits[1] - visits[0]
+        from_zero = visits[0] <= visits[1] - visits[0]
         if from_zero and not self.development and (laying or self.survival):
             notes.append(NO_DEVELOPMENT)
         return tuple(notes)

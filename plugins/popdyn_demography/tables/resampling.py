@@ -9,6 +9,7 @@ from popdyn import FloatArray, PopdynWarning, Quantity
 from popdyn.errors import located
 from popdyn_demography.cycles import LifeHistory
 from popdyn_demography.tables import history
+from popdyn_demography.tables.intervals import FEWEST_FOR_BOOTSTRAP
 from popdyn_demography.tables.life_table import LifeTable, adult_days
 from popdyn_demography.tables.sample import Sample
 
@@ -16,7 +17,11 @@ from popdyn_demography.tables.sample import Sample
 def _units(table: LifeTable) -> Sample:
     with located(source=table.file or "the life table"):
         sample = table._sample.in_units()
-    for note in sample.cautions:
+    few = (
+        f"Draws from {sample.count} {sample.units} stay within their range, so the intervals are "
+        f"too narrow. They need about {FEWEST_FOR_BOOTSTRAP}."
+    )
+    for note in (*sample.cautions, *[few] * (sample.count < FEWEST_FOR_BOOTSTRAP)):
         warnings.warn(note, PopdynWarning, stacklevel=4)
     return sample
 
@@ -29,7 +34,7 @@ def _weights(sample: Sample, rng: np.random.Generator) -> FloatArray:
     """
     size = max(round(rng.chisquare(sample.count - 1)), 1)
     # A trace of every unit keeps the age classes, which dispersal keys name, the same in all draws.
-    return rng.multinomial(size, sample.copies / sample.copies.sum()) + 1e-9
+    return rng.multinomial(size, sample.copies / sample.copies.sum()).astype(float) + 1e-9
 
 
 @attrs.frozen

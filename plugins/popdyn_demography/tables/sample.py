@@ -56,7 +56,7 @@ class Sample:
     @property
     def count(self) -> int:
         """The number of units."""
-        return round(self.copies.sum())
+        return round(float(self.copies.sum()))
 
     def cohort(self, weights: FloatArray | None = None) -> Cohort:
         """The life table of the units pooled, each taken `weights` times."""

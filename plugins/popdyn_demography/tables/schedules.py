@@ -99,7 +99,8 @@ class Schedules:
             daughters,
             founders,
             units=kind if len(units) > 1 else "",
-            size=self.size or (round(founders.sum()) if self.counted else None),
+            size=self.size
+            or (round(founders.sum()) if self.counted and founders.sum() > 1 else None),
             has_fecundity=births is not None,
         )
         sample = attrs.evolve(sample, cautions=self._cautions(sample, units))
@@ -112,7 +113,7 @@ class Schedules:
             if np.isnan(values[:-1]).any():
                 raise self.column.missing(rows[np.isnan(values).argmax()])
             surviving = values if self.role == "step-survival" else 1 - values
-            return 1.0, np.cumprod(np.r_[1, surviving[:-1]])
+            return 1.0, np.cumprod(np.append(1.0, surviving[:-1]))
         if self.role == "deaths":
             values = np.cumsum(values[::-1])[::-1]
         if (rises := np.diff(values) > 0).any():

@@ -22,6 +22,11 @@ _NUMBER = {
     )
     for mark, other, bare in ((".", ",", r"|\d+\."), (",", ".", ""))
 }
+_FAILED_NUMBER = re.compile(
+    r"[<>≤≥~=+\-\s]*[.,]?\d(?!0{2,} ?[a-z]x$|[^/]*/\s*[^\W\d])"  # 10+ and <5, not 1000qx or 1/day
+    r"|#[A-Z/0]+[!?]|[+-]?(?:inf|infinity|∞)$|(?:about|approx|ca?|over|under)\.? ?\d",
+    re.IGNORECASE,
+)
 _SIGNS = str.maketrans("\N{MINUS SIGN}\N{RIGHT SINGLE QUOTATION MARK}", "-'")
 
 
@@ -59,12 +64,12 @@ def is_word(cell: Cell) -> bool:
     """Whether a cell is a label, as against a number, a mistyped number or a missing value."""
     if not isinstance(cell, str) or is_missing(cell):
         return False
-    return not re.match(r"[<>≤≥~=+\-\s]*[.,]?\d(?![^/]*/\s*[^\W\d])|#[A-Z/0]+[!?]", cell)
+    return not _FAILED_NUMBER.match(cell)
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that these cells prove, by being numbers under one mark only."""
-    proven = set()
+    proven: set[str] = set()
     for cell in set(cells):
         if isinstance(cell, str):
             marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]

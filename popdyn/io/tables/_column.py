@@ -118,7 +118,7 @@ class Column:
     def labels(self) -> tuple[str, ...]:
         """Its `texts` as names of groups: none is missing, and 0,5 is written 0.5."""
         texts = self.texts()
-        if absent := {"NA", "#N/A", "NaN", "?"}.intersection(texts):
+        if absent := {"NA", "N/A", "n/a", "#N/A", "NaN", "?"}.intersection(texts):
             raise self.error(texts.index(min(absent)), "is missing. Fill it in, or remove the row.")
         return tuple(text.replace(",", ".") if is_number(text) else text for text in texts)
 
@@ -143,6 +143,9 @@ class Column:
             error = InputError(problem, path=place, value=shown(cell))
         error.source = self._source
         return error
+
+    def _below_first(self) -> "Column":
+        return attrs.evolve(self, rows=self.rows[1:], cells=self._cells[1:])
 
     def _number(self, row: int) -> float:
         cell = self._cells[row]

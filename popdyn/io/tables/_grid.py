@@ -24,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 @attrs.frozen
@@ -78,7 +79,8 @@ def _decode(data: bytes, given: str | None) -> tuple[str, str]:
             fix = option("encoding", "cp1252")
             raise InputError(f"is not {encoding} text. Name its encoding, as in {fix}.") from None
         # Digits and delimiters are the same in every code page: only labels can come out wrong.
-        text, encoding = data.decode("cp1252", "replace"), "Windows-1252 (assumed)"
+        text, encoding = data.decode("UTF-8", "surrogateescape"), "Windows-1252 (assumed)"
+        text = text.translate(_WINDOWS)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("is neither text nor an xlsx workbook. Save the table as CSV or xlsx.")
@@ -88,8 +90,7 @@ def _decode(data: bytes, given: str | None) -> tuple[str, str]:
 def _split(lines: list[str], delimiter: str) -> list[list[Cell]]:
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
-    lines = ["" if re.match(r"\s*#(\s|#|$)", line) and delimiter not in line[:3].replace(" ", "")
-             else line for line in lines]  # fmt: skip
+    lines = ["" if _is_comment(line, delimiter) else line for line in lines]
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     rows: list[list[Cell]] = []
     done = 0
@@ -100,6 +101,11 @@ def _split(lines: list[str], delimiter: str) -> list[list[Cell]]:
         rows.append([clean(cell) for cell in row])
         done = reader.line_num
     return rows
+
+
+def _is_comment(line: str, delimiter: str) -> bool:
+    """Whether a line starts with "# " and is no header, as "# alive,age" is."""
+    return line.startswith(("# ", "##")) and (delimiter == " " or delimiter not in line)
 
 
 def _holds_rows(cell: str, delimiter: str) -> bool:

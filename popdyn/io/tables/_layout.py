@@ -24,10 +24,13 @@ from popdyn.io.tables._reading import Reading, option
 Rows: TypeAlias = dict[int, dict[int, Cell]]
 """The filled cells, by row number and column index."""
 
-_SUMMARY = re.compile(
-    r"(grand |sub-? ?)?(totals?|totale|totaux|totaal|sums?|summe|somme|suma|soma|gesamt|σ|∑|means?"
-    r"|average|moyenne|mittelwert|promedio|median|r0)(?![\w-]).*|.+ total",
+_TOTAL = re.compile(
+    r"(grand |sub-? ?)?(total(s|e|es)?|totaux|totaal|sums?|summe|somme|suma|soma|gesamt|σ|∑)"
+    r"(?![\w-]).*|.+ total",
     re.IGNORECASE,
+)
+_STATISTIC = re.compile(
+    r"(means?|average|moyenne|mittelwert|promedio|median|sd|se|r0)(?![\w-]).*", re.IGNORECASE
 )
 
 
@@ -64,7 +67,7 @@ def find_layout(grid: Grid, reading: Reading) -> Layout:
     skipped |= _set_aside(body, headings, numeric)
     if not body:
         raise InputError(f"has no rows of data below its header in {_span(heads)}.")
-    skipped["blank"] = [n for n in range(min(body), max(body)) if n not in rows]
+    skipped["blank"] = [n for n in range(start, max(body)) if n not in rows]
     if heads and grid.delimiter and not reading.cells and _lacks_corner(grid, heads[-1], body):
         headings = {n: {c + 1: cell for c, cell in row.items()} for n, row in headings.items()}
         notes.append("row names in column A")
@@ -91,7 +94,8 @@ def _tally(row: dict[int, Cell], numeric: set[int]) -> tuple[int, int]:
 
 def _is_heading(row: dict[int, Cell], numeric: set[int]) -> bool:
     words, numbers = _tally(row, numeric)
-    return words > numbers and words >= min(len(numeric), max(2, len(numeric) / 2))
+    named = len(numeric) - (min(numeric) not in row)  # row numbers have no heading
+    return words > numbers and words >= min(named, max(2, named / 2))
 
 
 def _heading_rows(rows: Rows, numeric: set[int], given: int | None) -> list[int]:
@@ -105,9 +109,15 @@ def _heading_rows(rows: Rows, numeric: set[int], given: int | None) -> list[int]
         words, numbers = _tally(row, numeric)
         if _is_heading(row, numeric):
             heads = [*heads, n] if heads and heads[-1] == n - 1 else [n]
+        elif heads and heads[-1] == n - 1 and len(row) > 1 and all(map(_is_unit, row.values())):
+            heads.append(n)
         elif numbers > words and (heads or numbers > len(numeric) / 2):
             break
     return heads
+
+
+def _is_unit(cell: Cell) -> bool:
+    return is_word(cell) or cell in ("-", "\N{EN DASH}")
 
 
 def _first_data(rows: Rows, numeric: set[int], header: int | None) -> int:
@@ -134,7 +144,7 @@ def _set_aside(body: Rows, headings: Rows, numeric: set[int]) -> dict[str, list[
             continue
         first = shown(row[min(row)])
         apart = n > last and (apart or n - 1 not in body)
-        if _SUMMARY.fullmatch(first) or (n == last and _is_sum(n, body, numeric)):
+        if _is_summary(n, body, numeric) or (n == last and _is_sum(n, body)):
             aside["totals"].append(n)
         elif n < last and _is_heading(row, numeric) and (len(numeric) > 1 or n - 1 not in body):
             again = {c: key(shown(cell)) for c, cell in row.items()} in names
@@ -159,24 +169,39 @@ def _set_aside(body: Rows, headings: Rows, numeric: set[int]) -> dict[str, list[
     return aside
 
 
+def _is_summary(n: int, body: Rows, numeric: set[int]) -> bool:
+    """Whether a row's label marks totals or means, and is not a group named "average"."""
+
+    def label(row: dict[int, Cell]) -> str:
+        return shown(row.get(column, ""))
+
+    column = min(body[n])
+    text = label(body[n])
+    if not (_TOTAL.fullmatch(text) or _STATISTIC.fullmatch(text)):
+        return False
+    if column in numeric or not numeric <= body[n].keys():
+        return True
+    if _TOTAL.fullmatch(text):
+        return all(label(body.get(m, {})) != text for m in (n - 1, n + 1))
+    below = (label(row) for m, row in body.items() if m > n and _is_data(row, numeric))
+    once = sum(label(row) == text for row in body.values()) == 1
+    return once and all(_TOTAL.fullmatch(each) or _STATISTIC.fullmatch(each) for each in below)
+
+
 def _is_data(row: dict[int, Cell], numeric: set[int]) -> bool:
     words, numbers = _tally(row, numeric)
     return numbers > 0 and not words
 
 
-def _is_sum(n: int, body: Rows, numeric: set[int]) -> bool:
+def _is_sum(n: int, body: Rows) -> bool:
     """Whether a row without a label holds nothing but the sums of the columns above it."""
 
-    def value(cell: Cell) -> float:
-        return number(cell, ",") or number(cell, ".") or 0.0
-
-    def sums(column: int) -> bool:
-        parts = [value(row.get(column, "")) for m, row in body.items() if m < n]
-        total = value(body[n][column])
+    def sums(column: int, mark: str) -> bool:
+        *parts, total = (number(body[m].get(column, ""), mark) or 0 for m in body if m <= n)
         return sum(map(bool, parts)) > 1 and math.isclose(sum(parts), total, rel_tol=1e-3)
 
     first = min(min(row) for row in body.values())
-    return first not in body[n] and all(map(sums, body[n]))
+    return first not in body[n] and any(all(sums(c, mark) for c in body[n]) for mark in ".,")
 
 
 def _refuse_side_by_side(headings: Rows, body: Rows) -> None:

@@ -20,6 +20,7 @@ _UNIT = (
     r"[\s_.,]+(?:in[\s_.]+|en[\s_.]+)?(?:[kcm]?m2?|met(?:re|er)s?|ha|[dh]|(?:hour|day|week|wk|month"
     r"|year|yr|jour|an)s?|%)\.?$"
 )
+_SCALE = r"^10{2,} ?[*×]?|(?:\s+per\s+|\s*[/*×]\s*|\s+x\s*)(?:1[0 ,]{2,}|thousand|cent)$"
 
 
 @attrs.frozen(eq=False)
@@ -123,34 +124,44 @@ class Table:
 
     def matrix(self, *, minimum: float = -np.inf) -> tuple[FloatArray, tuple[str, ...] | None]:
         """The table as a square matrix, and the names of its rows or columns if it has any."""
-        first, columns, size = self.columns[0], self.columns, len(self)
-        labels = first.texts(allow_missing=True)
+        columns = list(self.columns)
+        labels = columns[0].texts(allow_missing=True)
         top = tuple(column.texts(allow_missing=True)[0] for column in columns)
         # Stages named by numbers make a header that looks like data, but for its corner.
-        if not self.has_header and size > 1 and top[1:] == labels[1:] and not is_number(top[0]):
-            rest = (attrs.evolve(c, rows=c.rows[1:], cells=c._cells[1:]) for c in columns[1:])
-            return np.column_stack([c.numbers(minimum=minimum) for c in rest]), labels[1:]
-        labelled = any(map(is_word, labels)) and not first.is_numeric
-        if len(columns) == size + 1:
-            labelled |= self._is_row_names(first) or labels == tuple(c.name for c in columns[1:])
-        columns = columns[labelled:]
-        if len(columns) != size:
-            raise self.error(
-                f"has {size} rows and {len(columns)} columns of values, but a matrix is square. "
-                f"Give its range, as in {option('cells', 'B2:D4')}."
-            )
-        heads = tuple(c.name for c in columns) if all(c.headings for c in columns) else None
-        names = first.texts() if labelled and (not heads or not first.is_numeric) else heads
-        across, down = list(map(key, heads or ())), list(map(key, labels))
-        if labelled and across != down and sorted(across) == sorted(down):
-            raise self.error("has its rows and columns in different orders. Sort them alike.")
-        return np.column_stack([column.numbers(minimum=minimum) for column in columns]), names
+        if not self.has_header and len(top) > 1 and top[1:] == labels[1:] and not is_number(top[0]):
+            columns, names = [column._below_first() for column in columns[1:]], labels[1:]
+            return np.column_stack([c.numbers(minimum=minimum) for c in columns]), names
+        found = self._matched_by_name() or self._by_position()
+        return np.column_stack([column.numbers(minimum=minimum) for column in found[0]]), found[1]
 
     def error(self, problem: str) -> InputError:
         """An error to raise about the table as a whole; `problem` follows the file's name."""
         error = InputError(problem)
         error.source = str(self.path)
         return error
+
+    def _matched_by_name(self) -> tuple[list[Column], tuple[str, ...]] | None:
+        """The columns in the order of the rows, if one column names them all."""
+        headed = {key(column.name): column for column in self.columns if column.headings}
+        for labels in (column.texts(allow_missing=True) for column in self.columns):
+            keys = set(map(key, labels))
+            if keys <= headed.keys() and len(keys) == len(self):
+                return [headed[key(label)] for label in labels], labels
+        return None
+
+    def _by_position(self) -> tuple[list[Column], tuple[str, ...] | None]:
+        first, *rest = self.columns
+        worded = any(map(is_word, first.texts(allow_missing=True))) and not first.is_numeric
+        numbered = len(rest) == len(self) and self._is_row_names(first)
+        columns = rest if worded or numbered else [first, *rest]
+        if len(columns) != len(self):
+            raise self.error(
+                f"has {len(self)} rows and {len(columns)} columns of values, but a matrix is "
+                f"square. Give its range, as in {option('cells', 'B2:D4')}."
+            )
+        if worded:
+            return columns, first.texts()
+        return columns, tuple(c.name for c in columns) if all(c.headings for c in columns) else None
 
     def _is_row_names(self, column: Column) -> bool:
         """Whether a column only numbers the rows, as R and pandas write them."""
@@ -185,7 +196,9 @@ def read_table(path: str | os.PathLike[str], reading: Reading | None = None) -> 
 
 
 def _are_units(row: dict[int, str | float]) -> bool:
-    units = [re.fullmatch(rf" [(\[].*[)\]]|{_UNIT}", f" {shown(cell)}") for cell in row.values()]
+    units = [
+        re.fullmatch(rf" [(\[].*[)\]]|{_UNIT}| [-–]", f" {shown(cell)}") for cell in row.values()
+    ]
     return any(units)
 
 
@@ -199,7 +212,7 @@ def _matches(columns: Iterable[Column], names: Iterable[str]) -> list[Column]:
     whole, part = [], []
     for column in columns:
         for heading in column.headings:
-            bare = re.sub(_UNIT, "", heading, flags=re.IGNORECASE)
+            bare = re.sub(f"{_UNIT}|{_SCALE}", "", heading, flags=re.IGNORECASE)
             pieces = re.split(r"\s[(\[]|(?<=\w\w)[(\[]|[,:=]\s|\s-\s|\.\.", heading)
             if key(heading) in keys or key(bare) in keys:
                 whole.append(column)
