@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 from popdyn import FecundityLaw, Model, Periodic, PopdynWarning, Season, UnsupportedError, frozen
 from popdyn_demography import Matrix
 from popdyn_kernels import Cauchy, Dirac, Gaussian, Laplace, Uniform
+from popdyn_solvers import NeubertCaswell
 
 
 @frozen
@@ -107,3 +108,39 @@ def test_an_allee_effect_is_warned_of_or_refused(annual):
         annual(4, Laplace("1 m"), law=Mating(0.5)).solve()
     with pytest.raises(UnsupportedError, match="strong Allee effect"):
         annual(4, Laplace("1 m"), law=Mating(0.1)).solve()
+
+
+def test_a_minimum_at_a_kink_is_found():
+    # Two classes, with κ(s) = 4 + s²/2 and 0.1 + 2s²: c(s) is least where they cross.
+    matrix = [[math.exp(4), 0], [1e-3, math.exp(0.1)]]
+    kernels = {"a->a": Gaussian("1 m"), "b->b": Gaussian("2 m")}
+    found = staged(matrix, kernels, scenario={"release": {"a": 1}}).solve()
+    s = math.sqrt(3.9 / 1.5)
+    assert (found.steepness.m, found.speed.m) == pytest.approx((s, 4 / s + s / 2), rel=1e-11)
+
+
+def test_a_batch_gives_each_model_exactly_its_own_answer(annual, example):
+    seasonal, path = example("dimidiata_seasonal"), "schedule.seasons.flight.dispersal.adult"
+    kernels = [Laplace("9 m"), Laplace("9 km"), Gaussian("1 km"), Uniform("2 m"), Cauchy("1 m")]
+    models = [seasonal.replace({path: kernel}) for kernel in [*kernels, Dirac(), *kernels]]
+    models += [annual(growth, kernel) for growth in (0.5, 2, 1e30) for kernel in kernels]
+    models += [
+        annual(4, Laplace("1 m"), law=Mating(0.5)),
+        staged([[2, 1], [0, 9]], {"*": Gaussian("1 m")}, scenario={"release": {"a": 1}}),
+        staged([[2, 0], [0.3, 0.5]], {"a": Gaussian("1 m"), "b": Cauchy("1 m")}),
+        example("two_kernels"),
+        example("good_and_bad_years"),
+    ]
+    solver = NeubertCaswell()
+    together = [found.to_dict() for found in solver.solve_many(models)]
+    assert together == [solver.solve(model).to_dict() for model in models]
+    assert len({found["status"] for found in together}) == 4
+
+
+def test_a_habitat_that_varies_is_said_to_be_left_out(annual):
+    habitat = {
+        "type": "line",
+        "zones": [{"type": "interval", "start": "9 m", "width": "9 m", "quality": 0.5}],
+    }
+    with pytest.warns(PopdynWarning, match="uniform ground"):
+        annual(2, Gaussian("1 m"), scenario={"habitat": habitat}).solve()

@@ -99,6 +99,11 @@ def _fields(
         notes: list[str] = []
         if any(phase.demography.has_allee_effect for phase in model.phases):
             notes += _allee_notes(batch, row)
+        if model.scenario.habitat and not model.scenario.habitat.is_uniform:
+            notes.append(
+                "This speed is for uniform ground at the model's own rates: it leaves out the "
+                "habitat's map and zones. Simulate them with the fft solver."
+            )
         if not complete[row]:
             notes.append(
                 f"The speed leaves out {_names(model, ~batch.reached[:, row])}, which a population "

@@ -115,7 +115,7 @@ def dominant_vector(log: FloatArray) -> FloatArray:
     values, vectors = np.linalg.eig(_stack_first(matrices))
     chosen = np.take_along_axis(vectors, values.real.argmax(axis=-1)[..., None, None], axis=-1)
     vector = np.moveaxis(np.abs(chosen[..., 0]), -1, 0) * np.exp(shift - shift.max(axis=0))
-    return np.asarray(vector / vector.sum(axis=0))
+    return np.asarray(vector / sum(vector))  # NumPy's sum would round by the shape of the stack
 
 
 def reachability(links: BoolArray) -> BoolArray:
@@ -167,10 +167,13 @@ def _balancing(log: FloatArray) -> FloatArray:
 
     What then underflows is too small to move the dominant eigenvalue.
     """
-    walks, mean = log, float(log.diagonal().max())
-    for size in range(2, len(log) + 1):
-        walks = (log[:, :, None] + walks).max(axis=1)
-        mean = max(mean, float(walks.diagonal().max()) / size)
+    # Karp's formula gives that mean from the heaviest walk of each length into each stage.
+    walks = np.zeros((len(log) + 1, len(log)))
+    for length in range(len(log)):
+        walks[length + 1] = (log + walks[length]).max(axis=1)
+    walks = walks[:, walks[-1] > -np.inf]
+    means = (walks[-1] - walks[:-1]) / np.arange(len(log), 0, -1)[:, None]
+    mean = means.min(axis=0).max(initial=-np.inf)
     shift = np.zeros(len(log))
     for _ in range(len(log) if mean > -math.inf else 0):
         shift = np.maximum(shift, (log - mean + shift).max(axis=1))

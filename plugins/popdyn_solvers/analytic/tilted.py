@@ -1,14 +1,15 @@
 """The matrices H(s) = B(0) ∘ M(s) of several models, as arrays."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from popdyn import Kernel, Model
 from popdyn.arrays import BoolArray, FloatArray, IntArray
+from popdyn.parameters import specs
 
 
 class Tilted:
@@ -39,12 +40,12 @@ class Tilted:
         owner = np.repeat(np.arange(len(phases)), counts)
         slot = np.arange(len(routes)) - (np.cumsum(counts) - counts)[owner]
 
-        # Models made from one another share most of their parts, and hashing a kernel is slow.
-        seen = {id(route.kernel): route.kernel for route in routes}
-        kernels = [each for each in seen.values() if each is not None and each.typical_distance()]
-        index = {id(kernel): i for i, kernel in enumerate(kernels)}
+        keys = [None if route.kernel is None else _key(route.kernel) for route in routes]
+        seen = dict(zip(keys, (route.kernel for route in routes), strict=True))
+        moving = {key: k for key, k in seen.items() if k is not None and k.typical_distance()}
+        kernels, index = list(moving.values()), {key: i for i, key in enumerate(moving)}
         carriers = np.full((counts.max(), len(phases)), -1)
-        carriers[slot, owner] = [index.get(id(route.kernel), -1) for route in routes]
+        carriers[slot, owner] = [index.get(key, -1) for key in keys]
 
         parts = np.zeros((*carriers.shape, *rates.shape[2:]))
         parts[slot, owner] = (rates[owner] * np.array([route.mask for route in routes])).sum(axis=1)
@@ -103,3 +104,12 @@ class Tilted:
         listed = zip(indices.tolist(), spans, strict=True)
         calls = [(self.kernels[index], *span) for index, span in listed if index >= 0]
         return pairs % size, calls, places.reshape(self.carriers.shape)
+
+
+def _key(value: Any) -> Hashable:
+    """Equal for kernels that are written alike. Their own hash is slow, since pint's is."""
+    if isinstance(value, Kernel):
+        return type(value), *[_key(getattr(value, name)) for name in specs(type(value))]
+    if hasattr(value, "unit_items"):
+        return _key(value.magnitude), *value.unit_items()
+    return value if isinstance(value, float | str) else (id(value),)
