@@ -171,9 +171,10 @@ class MatrixAnalysis(Result):
             charts.append(Bars("Largest elasticities of λ", "elasticity", list(largest), sizes))
         if (z := self.eigenvalues) is not None:
             circle = abs(z[0]) * np.exp(np.linspace(0, 2j * np.pi, 200))
-            points = Series("eigenvalues", z.real, z.imag, "points")
-            rim = Series("the dominant modulus", circle.real, circle.imag, "dashed")
-            charts.append(Lines("Eigenvalues", "real part", "imaginary part", [points, rim]))
+            points = Series("", z.real, z.imag, "points")
+            rim = Series("", circle.real, circle.imag, "dashed")
+            title = "Eigenvalues, within the dominant modulus"
+            charts.append(Lines(title, "real part", "imaginary part", [points, rim]))
         return charts
 
     def _largest_elasticities(self) -> list[tuple[str, float]]:
