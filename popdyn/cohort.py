@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from popdyn.arrays import FloatArray
+from popdyn.arrays import FloatArray, IntArray
 from popdyn.errors import InputError
 
 __all__ = ["Cohort"]
@@ -61,9 +61,9 @@ class Cohort:
 
     def stable_ages(self, rate: float) -> FloatArray:
         """The share in each row of a population that grows at `rate` per day."""
-        present = _log(self.survivorship * self.widths) - rate * self.ages
-        shares: FloatArray = np.exp(present - np.logaddexp.reduce(present))
-        return shares
+        fine, rows = self._refined()
+        present = _log(fine.survivorship * fine.widths) - rate * fine.ages
+        return np.bincount(rows, np.exp(present - np.logaddexp.reduce(present))).astype(float)
 
     def reproductive_values(self, rate: float) -> FloatArray:
         """Fisher's value of each age: the births to come, discounted at `rate` per day."""
@@ -75,7 +75,8 @@ class Cohort:
 
     def birth_rate(self, rate: float) -> float:
         """The b = 1 / ∫ exp(-rx)·l(x) dx, per day, by the midpoint rule."""
-        lived = _log(self.time_lived) - rate * (self.ages + self.widths / 2)
+        fine, _ = self._refined()
+        lived = _log(fine.time_lived) - rate * (fine.ages + fine.widths / 2)
         return math.exp(-np.logaddexp.reduce(lived))
 
     def rate_of_increase(self) -> float:
@@ -100,6 +101,19 @@ class Cohort:
             if abs(excess) < 1e-13:
                 break
         return rate
+
+    def _refined(self) -> tuple["Cohort", IntArray]:
+        """The survivorship in rows about as short as the shortest, and the row that each is from.
+
+        One long row, such as all of immature life, is too coarse for a sum over exp(-rx).
+        """
+        widths = self.widths
+        parts = np.minimum(widths / widths.min(), 100).round().astype(np.intp)
+        rows = np.repeat(np.arange(len(parts)), parts)
+        within = (np.arange(len(rows)) - (np.cumsum(parts) - parts)[rows]) / parts[rows]
+        ages = self.ages[rows] + within * widths[rows]
+        alive = self.survivorship[rows] + within * np.diff(self.survivorship, append=0)[rows]
+        return Cohort(ages, alive, np.zeros_like(ages), ages), rows
 
 
 def _log(values: FloatArray) -> FloatArray:

@@ -50,8 +50,9 @@ def diets(saved):
         ("Age (days),Survivorship (lx),Fecundity (mx)", [1, 0.5, 0.4, 0.04]),
         ("age,lₓ (%),mₓ", [100, 50, 40, 4]),
         ("age,lx per 1000,mx", [1000, 500, 400, 40]),
+        ("age_days,survival_lx,fecundity_mx", [1, 0.5, 0.4, 0.04]),
         ("age,Nx,bx", [250, 125, 100, 10]),
-        ("age,Sx,Fx", [1, 0.5, 0.4, 0.04]),
+        ("age,survival,Fx", [1, 0.5, 0.4, 0.04]),
         ("age,S(x),mx", [250, 125, 100, 10]),
         ("age,Sx,mx", [0.5, 0.8, 0.1, 0]),
         ("age,px,mx", [0.5, 0.8, 0.1, ""]),
@@ -86,6 +87,7 @@ def test_age_classes_count_from_their_start_in_any_order(saved):
         ("x,Sx,mx\n0,0.8,0\n1,0.5,1\n", '"survivorship=Sx" or --column "step-survival=Sx"'),
         ("x,Nx,eggs\n0,20,0\n1,10,30\n", '"fecundity=eggs" or --column "offspring=eggs"'),
         ("x,lx,total eggs\n0,1,0\n1,0.5,30\n", "no count of their mothers"),
+        ("x,Sx,mx\n0,1,0\n1,0.5,1\n2,0,3\n", 'does not show whether "Sx"'),
         ("x,mx\n0,0\n1,3\n", "no column of survival"),
         ("Age (weeks),lx,mx\n0,1,0\n1,0.5,3\n", "--age-unit week"),
         ("x,lx,mx\n0,1,2\n1,0.5,3\n", "growth is infinite"),
@@ -120,6 +122,7 @@ def test_naming_a_column_settles_its_meaning(saved, content, role, column, net):
         ("x,lx,mx\n0,1,0\n1,0.9,3\n", "ends with more than a tenth"),
         ("x,Nx,mx\n2,40,0\n3,20,3\n4,0,0\n", "starts after age 0"),
         ("x,lx,kittens\n0,1,0\n1,0,3\n", '--column "fecundity=kittens"'),
+        ("x,Sx,mx\n0,1,0\n1,0.05,30\n", "read as the share alive"),
         ("0,1,0\n1,0.05,30\n", "no header"),
         ("x,lx,mx\n0,1,0\n1,0,0\n", "No one breeds"),
         ("x,Nx,deaths\n0,20,5\n1,10,4\n2,6,6\n", "differ from the fall"),
@@ -143,6 +146,18 @@ def test_records_of_adults_are_scaled_and_shifted_to_birth(females):
     figures = [getattr(each, "m", each) for each in found.life_history.parameters().values()]
     assert figures == pytest.approx([10, np.mean([3, 2, 4, 1]) + 0.5, 0.8, 0.5 * 36 / 4])
     assert found.warnings == ()
+
+
+def test_one_long_immature_row_gives_the_birth_rate_and_ages_of_a_daily_table(females):
+    table = LifeTable(file=females, step="1 day", **REARING)
+    daily = np.arange(16)
+    cohort = table.cohort().from_birth()
+    alive = np.interp(daily, cohort.ages, cohort.survivorship)
+    found = Model(table).solve("lotka")
+    present = alive * np.exp(-found.r.m * daily)
+    lived = (alive[:-1] + alive[1:]) / 2 @ np.exp(-found.r.m * (daily[:-1] + 0.5))
+    assert found.birth_rate.m == pytest.approx(1 / lived)
+    assert found.stable_ages[0] == pytest.approx(present[:10].sum() / present.sum())
 
 
 def test_columns_do_what_the_options_do(saved, females):

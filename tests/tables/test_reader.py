@@ -23,6 +23,7 @@ SAME_TABLE = {
     "totals": PLAIN + "Total,1.875\n",
     "totals without a label": PLAIN + ",1.875\n",
     "results and a footnote": PLAIN + "\nR0 =,3.5\nSource: a notebook\n",
+    "results beside it": "age,lx,,,\n0,1,,R0,3\n1,0.75,,T,2\n2,0.125,,,\n",
     "blank rows": "age,lx\n\n0,1\n,\n1,0.75\n  \n2,0.125\n\n",
     "repeated header": "age,lx\n0,1\n1,0.75\nage,lx\n2,0.125\n",
     "write.csv": '"","age","lx"\n"1",0,1\n"2",1,0.75\n"3",2,0.125\n',

@@ -17,7 +17,8 @@ _HEADINGS = {
     "mortality": "qx, nqx, mortality rate, mortalite, mortalidad",
     "deaths": "dx, ndx, dead, died, dying",
     "fecundity": "mx, bx, fertility, fecondite, fecundidad, fecundidade, fekunditat, maternity, "
-    "eggs per female, offspring per female, daughters per female, births per female",
+    "eggs per female, offspring per female, daughters per female, births per female, "
+    "female offspring per female, female eggs per female",
     "offspring": "nrepro, total eggs, total offspring, total births",
     "individual": "female, id, ind, female id, individual id, mother, animal, femelle, hembra",
     "replicate": "rep, cage, vial, beaker, jar, cohort",
@@ -32,7 +33,7 @@ _SURVIVAL = ("survivorship", "alive", "step-survival", "mortality", "deaths")
 _EITHER_SURVIVAL = "sx, s, surv, survival rate, survie, supervivencia, uberleben"
 _EITHER_BIRTHS = (
     "eggs, births, fx, daughters, progeny, young, nymphs, seeds, neonates, eggs laid, oeufs, œufs, "
-    "huevos, ovos, eier"
+    "huevos, ovos, eier, female offspring, female eggs"
 )
 _CLOCKS = ("hour", "day", "week", "month", "year", "hours", "days", "weeks", "months", "years")
 _FACTORS = (
@@ -74,7 +75,11 @@ def group_columns(table: Table) -> list[Column]:
 
 
 def survival_column(table: Table, firsts: list[int]) -> tuple[str, Column] | None:
-    """The column that survival is taken from, and its role. `firsts` are one cohort's rows."""
+    """The column that survival is taken from, and its role. `firsts` are one cohort's rows.
+
+    A heading such as Sx may mean those alive or the survival of one step. Those alive never rise,
+    start at 1 or at a count, and leave no one to breed where they are 0.
+    """
     for role in sorted(_SURVIVAL, key=lambda role: role not in table.reading.columns):
         if column := find(table, role):
             return role, column
@@ -85,10 +90,12 @@ def survival_column(table: Table, firsts: list[int]) -> tuple[str, Column] | Non
     if len(values) and (scale := stated_scale(column)) and values.max() > 1:
         values = values / scale
     rises = bool(np.any(np.diff(values) > 0))
-    if not len(values) or (values[0] > 1 and not rises):
+    births = find(table, "fecundity")
+    last_breed = births and births.numbers(allow_missing=True)[firsts[-1]] > 0
+    if not len(values) or (values[0] > 100 and not rises):
         return "alive", column
-    if values[0] == 1 and not rises:
-        return "survivorship", column
+    if values[0] >= 1 and not rises and not (last_breed and values[-1] == 0):
+        return "survivorship" if values[0] == 1 else "alive", column
     if values.max() <= 1 and values[0] < 1 and rises:
         return "step-survival", column
     raise table.error(

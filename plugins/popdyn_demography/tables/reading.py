@@ -81,7 +81,8 @@ def read_observations(
         raise table.error(
             "has no column of survival, such as lx, Nx, px, qx or dx, and none that names each "
             f"female. Its columns are: {_names(table.columns)}. Name one, as in "
-            f'--column "survivorship={table.columns[-1].name}" (reading.columns in a model).'
+            '--column "survivorship=NAME" (reading.columns in a model). Records of individuals '
+            "need a row for each female and age."
         )
     ratios = None if "sex-ratio" in given else find(table, "sex-ratio")
     source.count_daughters(shares(ratios) if ratios else np.ones(len(table)))

@@ -34,7 +34,8 @@ def _weights(sample: Sample, rng: np.random.Generator) -> FloatArray:
     """
     size = max(round(rng.chisquare(sample.count - 1)), 1)
     # A trace of every unit keeps the age classes, which dispersal keys name, the same in all draws.
-    return rng.multinomial(size, sample.copies / sample.copies.sum()).astype(float) + 1e-9
+    drawn = rng.multinomial(size, sample.copies / sample.copies.sum())
+    return np.asarray(drawn + 1e-9, dtype=np.float64)
 
 
 @attrs.frozen

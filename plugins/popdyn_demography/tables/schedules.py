@@ -1,6 +1,7 @@
 """Samples from tables that follow a cohort as a whole: schedules, and counts in replicates."""
 
 import math
+import re
 
 import attrs
 import numpy as np
@@ -9,6 +10,7 @@ from popdyn import FloatArray
 from popdyn.io.tables import Column, Table
 from popdyn_demography.tables.columns import (
     births_column,
+    either,
     find,
     shares,
     stated_scale,
@@ -176,6 +178,12 @@ class Schedules:
                     f'The deaths in "{column.name}" differ from the fall in "{self.column.name}". '
                     "All who leave the count are taken as dead."
                 )
+        guessed = self.role == "survivorship" and self.role not in self.table.reading.columns
+        if guessed and re.sub(r"[\W_]", "", self.column.name.lower()) == "sx":
+            notes.append(
+                f'"{self.column.name}" starts at 1 and never rises, so it is read as the share '
+                f"alive. To be sure, give {either(self.column, self.role, 'step-survival')}."
+            )
         if left > 0.1 and not closed:
             notes.append(CUT_SHORT)
         relative = self.role in _MEANINGS or (first > 1 and sample.founders[0] == first)

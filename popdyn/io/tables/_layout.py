@@ -161,7 +161,8 @@ def _set_aside(body: Rows, headings: Rows, numeric: set[int]) -> dict[str, list[
             aside["notes"].append(n)
         elif n > last and is_word(first):
             prose = _is_remark(row, numeric) and (len(numeric) > 1 or " " in first)
-            if apart or prose or first.endswith(("=", ":")):
+            indented = min(row) > min(body[last]) if last else False
+            if apart or prose or indented or first.endswith(("=", ":")):
                 aside["notes"].append(n)
     for found in aside.values():
         for n in found:
@@ -217,7 +218,7 @@ def _refuse_side_by_side(headings: Rows, body: Rows) -> None:
         names = {
             key(shown(row[c])) for row in list(headings.values())[-1:] for c in run if c in row
         }
-        if len(extent) > 1:
+        if len(extent) > 1 and (names or not headings):
             blocks.append((f"{letter(run[0])}:{letter(run[-1])}", extent[-1], names))
     every = [name for _, _, names in blocks for name in names]
     ends = [end for _, end, _ in blocks]

@@ -214,6 +214,7 @@ def _matches(columns: Iterable[Column], names: Iterable[str]) -> list[Column]:
         for heading in column.headings:
             bare = re.sub(f"{_UNIT}|{_SCALE}", "", heading, flags=re.IGNORECASE)
             pieces = re.split(r"\s[(\[]|(?<=\w\w)[(\[]|[,:=]\s|\s-\s|\.\.", heading)
+            pieces += re.findall(r"^(?:[^\W\d_]{4,}[ _.])+([a-zA-Z]x)$", heading)  # Survival lx
             if key(heading) in keys or key(bare) in keys:
                 whole.append(column)
             elif keys & set(map(key, pieces)):
