@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 from scipy import special
 
-from popdyn._tails import TailFit, fit_tail
+from popdyn._tails import Tail, TailFit, fit_tail
 from popdyn.arrays import ComplexArray, FloatArray
 
 _NODES, _WEIGHTS = legendre.leggauss(16)
@@ -40,7 +40,7 @@ class Mesh:
         *,
         radial: bool = False,
     ) -> None:
-        self._raw, self._radial = log_density, radial
+        self._raw, self._radial, self._noisy = log_density, radial, False
         half = 2.0 ** np.r_[-200:-20:2, -20:24:0.5, 24:200]
         edges = np.unique(np.r_[-half, 0.0, half, list(breakpoints)])
         self.floor = -math.inf
@@ -73,7 +73,8 @@ class Mesh:
             split = np.abs(gauss - check) > 1e-12 * 2.0 ** max(depth - 6, 0) * gauss
             split |= scaled.min(axis=1, initial=1) < math.exp(-_LOG_RANGE)
             split &= right - left > 1e-14 * np.abs(left + right) + 1e-60
-            split &= depth < 47 and split.sum() < 20_000
+            self._noisy |= bool(split.sum() >= 20_000)
+            split &= depth < 47 and not self._noisy
             done.append(np.column_stack([left[~split], right[~split]]))
             if not split.any():
                 break
@@ -86,11 +87,24 @@ class Mesh:
     @cached_property
     def tails(self) -> tuple[TailFit, TailFit]:
         """The left and the right tail."""
-        centre = _median(self.x, self.log_mass)
-        return (
-            fit_tail(lambda x: self.log_density(-x), -self.x[::-1], self.log_k[::-1], -centre),
-            fit_tail(self.log_density, self.x, self.log_k, centre),
+        centre, noisy = _median(self.x, self.log_mass), self._noisy
+        mirrored = -self.x[::-1], self.log_k[::-1], -centre
+        fits = (
+            fit_tail(lambda x: self.log_density(-x), *mirrored, noisy=noisy),
+            fit_tail(self.log_density, self.x, self.log_k, centre, noisy=noisy),
         )
+        left, right = (
+            TailFit(Tail.FAT, 0.0) if fit.tail == Tail.THIN and self._fattens(side) else fit
+            for fit, side in zip(fits, (-1, 1), strict=True)
+        )
+        return left, right
+
+    def _fattens(self, side: int) -> bool:
+        """Whether a tail turns fat beyond the range of floats, as a narrow lognormal's does."""
+        reach = np.abs(self.x[[0, -1]]).max() * np.array([1e8, 1e24])
+        with np.errstate(all="ignore"):
+            near, far = -np.asarray(self._raw(side * reach)) / reach
+        return bool(far < 0.99 * near < math.inf)
 
     @cached_property
     def median_distance(self) -> float:
@@ -100,7 +114,8 @@ class Mesh:
     @cached_property
     def _continued(self) -> tuple[FloatArray, FloatArray]:
         """Nodes and log masses, with exponential tails carried on past the point of underflow."""
-        needed = (self.log_mass > -60) | (np.abs(self.x) > self.median_distance)
+        wide = self.log_mass - self.log_k > math.log(self.median_distance) - 45
+        needed = wide | (self.log_mass > -60)
         xs, masses = [self.x[needed]], [self.log_mass[needed]]
         ends = ((self.left[0], 0), (self.right[-1], -1))
         for fit, (end, last) in zip(self.tails, ends, strict=True):

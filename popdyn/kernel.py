@@ -91,8 +91,7 @@ class Kernel(Component):
             return False
         if not self._mesh:
             return True
-        mirrored = np.exp(self._mesh.log_density(-self._mesh.x) - self._mesh.log_k)
-        unequal = np.abs(mirrored - 1) > 1e-9
+        unequal = np.abs(self._mesh.log_density(-self._mesh.x) - self._mesh.log_k) > 1e-9
         return not np.any(unequal & (self._mesh.log_k > -600))
 
     def mgf_domain(self) -> tuple[float, float]:

@@ -9,10 +9,12 @@ from popdyn import length
 
 def length_unit(**options: Any) -> Any:
     """A length that may be written without its 1, as ``"km"``. By path, it stretches the kernel."""
-    field = length(positive=True, **options)
-    field.converter = attrs.converters.pipe(_counted, field.converter)
-    return field
+    declared = length(positive=True, **options)
+    as_length = declared.converter.converter
 
+    def convert(value: object, field: Any) -> Any:
+        bare = isinstance(value, str) and value.strip()[:1].isalpha()
+        return as_length(f"1 {value}" if bare else value, field)
 
-def _counted(value: object) -> object:
-    return f"1 {value}" if isinstance(value, str) and value.strip()[:1].isalpha() else value
+    declared.converter = attrs.Converter(convert, takes_field=True)
+    return declared

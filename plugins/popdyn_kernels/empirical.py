@@ -1,17 +1,19 @@
 """The kernel of the observed distances themselves."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from popdyn import InputError, Kernel, Measure, Tail, frozen, metres
+from popdyn import InputError, Kernel, Measure, Tail, component, frozen, metres
 from popdyn.arrays import ComplexArray, FloatArray
-from popdyn.parameters import array
+from popdyn.io.tables import Reading, read_table
+from popdyn.parameters import array, file
 from popdyn.units import format_quantity
 from popdyn_kernels._fields import length_unit
 from popdyn_kernels._median import median_move
@@ -29,14 +31,35 @@ class DistanceEmpirical(Kernel):
         The observations. A zero is an individual that stayed.
     unit
         Their unit, such as ``"m"``.
+    file, reading
+        A table with one row for each individual, in place of `distances`, and how to read it.
     """
 
-    distances: Any = array(minimum=0)
-    unit: Measure = length_unit()
+    distances: Any = array(minimum=0, default=None, derived_from="file")
+    unit: Measure = length_unit(default=None, derived_from="file")
+    file: Path | str | None = file(default=None, kw_only=True)
+    reading: Reading | None = component(Reading, default=None, kw_only=True)
 
     tail_class = Tail.THIN
 
+    def derive(self, source: str) -> Mapping[str, Any]:
+        table = read_table(getattr(self, source), self.reading)
+        table.check_roles("distance")
+        if len(table.columns) > 1 and "distance" not in table.reading.columns:
+            # With a column of counts beside it, a distance would not be one individual.
+            raise table.error(
+                "has several columns. If each row is one individual, name that of the distances, "
+                'as in reading.columns.distance = "NAME". For counts, use popdyn fit.'
+            )
+        column = table.column("distance", or_only=True)
+        stated = {"unit": f"1 {column.unit}"} if column.unit else {}
+        return {"distances": column.numbers(minimum=0), **stated}
+
     def validate(self) -> None:
+        if self.distances is None:
+            raise InputError("is missing. Give the distances, or their file.", path="distances")
+        if self.unit is None:
+            raise InputError('is missing. Give that of the distances, such as "m".', path="unit")
         if not self.distances.any():
             raise InputError("are all zero. Use the dirac kernel.", path="distances")
 
@@ -49,7 +72,9 @@ class DistanceEmpirical(Kernel):
 
     def draw(self, rng: np.random.Generator) -> Self:
         """The kernel of a resample of the distances, for an uncertainty study."""
-        return self.replace({"distances": rng.choice(self.distances, len(self.distances))})
+        while not (drawn := rng.choice(self.distances, len(self.distances))).any():
+            pass
+        return type(self)(drawn, self.unit)
 
     @property
     def is_symmetric(self) -> bool:

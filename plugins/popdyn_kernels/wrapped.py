@@ -2,18 +2,21 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
-from functools import cache, cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, cached_property, partial
 from typing import Any
 
 import attrs
 import numpy as np
 
-from popdyn import FloatArray, InputError, Kernel, Measure, frozen, metres, number
+from popdyn import FloatArray, InputError, Kernel, Measure, Tail, frozen, metres, number
 from popdyn.errors import suggest
 from popdyn.parameters import FrozenMapping, mapping_of, text
 from popdyn.radial import Radial
 from popdyn_kernels._fields import length_unit
+
+_COSTLY = {"ksone", "kstwo", "levy_stable", "studentized_range"}
+"""SciPy integrates or sums afresh for each value of these densities."""
 
 
 @frozen
@@ -47,6 +50,20 @@ class _Scipy(Kernel):
                 value=dict(self.arguments),
             )
 
+    def cautions(self) -> Iterator[str]:
+        if self.distribution in _COSTLY:
+            yield (
+                f"The density of scipy.stats.{self.distribution} is too slow to use as it is. It "
+                "is interpolated, to about three digits."
+            )
+
+    @property
+    def tail_class(self) -> Tail:
+        return Tail.THIN if np.isfinite(self._support).all() else super().tail_class
+
+    def mgf_domain(self) -> tuple[float, float]:
+        return (-math.inf, math.inf) if np.isfinite(self._support).all() else super().mgf_domain()
+
     def breakpoints(self) -> Sequence[float]:
         centre = self.arguments["loc"] * metres(self.unit)
         return [x for x in (*self._support, centre) if math.isfinite(x)]
@@ -61,11 +78,17 @@ class _Scipy(Kernel):
             low, high = self._family.support(**self.arguments)
         return float(low) * metres(self.unit), float(high) * metres(self.unit)
 
+    @cached_property
+    def _formula(self) -> Callable[[FloatArray], FloatArray]:
+        if self.distribution in _COSTLY:
+            return _interpolated(self._family(**self.arguments))
+        return partial(self._family.logpdf, **self.arguments)
+
     def _log_pdf(self, x: FloatArray) -> FloatArray:
         unit = metres(self.unit)
         # The quadrature probes far beyond where SciPy's formulas expect to be asked.
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            values = self._family.logpdf(np.divide(x, unit), **self.arguments)
+            values = self._formula(np.divide(x, unit))
         return np.where(np.isnan(values), -np.inf, values - math.log(unit))
 
 
@@ -88,13 +111,13 @@ class LineScipy(_Scipy):
     4000000
     """
 
-    def cautions(self) -> Sequence[str]:
-        if self._support[0] < 0:
-            return ()
-        return [
-            f"As a displacement on a line, scipy.stats.{self.distribution} moves everyone to the "
-            "right. If it is a law of distances, use distance-scipy (DistanceScipy)."
-        ]
+    def cautions(self) -> Iterator[str]:
+        yield from super().cautions()
+        if self._support[0] >= 0:
+            yield (
+                f"As a displacement on a line, scipy.stats.{self.distribution} moves everyone to "
+                "the right. If it is a law of distances, use distance-scipy (DistanceScipy)."
+            )
 
     def density(self, x: FloatArray) -> FloatArray:
         return np.exp(self._log_pdf(x))
@@ -128,6 +151,32 @@ class DistanceScipy(_Scipy, Radial):
 
     def log_distance_density(self, r: FloatArray) -> FloatArray:
         return self._log_pdf(r)
+
+
+def _interpolated(law: Any) -> Callable[[FloatArray], FloatArray]:
+    """A spline of the log density, carried on as a power law where the support has no end."""
+    from scipy.interpolate import CubicSpline
+
+    low, centre, high = law.ppf([0.25, 0.5, 0.75])
+    knots = np.linspace(-6, 6, 481)
+    logs = law.logpdf(centre + (high - low) * np.sinh(knots))
+    knots, logs = knots[logs > -600], logs[logs > -600]
+    spline, (first, last) = CubicSpline(knots, logs), law.support()
+    slopes = np.diff(logs)[[0, -1]] / (knots[1] - knots[0])
+
+    def log_density(u: FloatArray) -> FloatArray:
+        inside = np.clip(u, knots[0], knots[-1])
+        x = centre + (high - low) * np.sinh(u)
+        values = spline(inside) + (u - inside) * np.where(u < inside, *slopes)
+        return np.where((x > first) & (x < last), values, -np.inf)
+
+    def place(x: Any) -> Any:
+        return np.arcsinh((x - centre) / (high - low))
+
+    edges = np.linspace(max(place(first), -130), min(place(last), 130), 200_001)
+    middles = (edges[1:] + edges[:-1]) / 2
+    mass = np.exp(log_density(middles)) * np.cosh(middles) @ np.diff(edges) * (high - low)
+    return lambda x: log_density(place(x)) - math.log(mass)
 
 
 def _unfrozen(value: Any) -> tuple[str, dict[str, float]]:

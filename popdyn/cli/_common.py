@@ -47,7 +47,9 @@ model_options = _options(
 output_options = _options(
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
     click.option("--plot", type=_PATH, metavar="PNG", help="Draw the result: PNG, PDF or SVG."),
-    click.option("--out", type=_PATH, metavar="FILE", help="Save the result: .csv, .json, .nc or .tif."),
+    click.option(
+        "--out", type=_PATH, metavar="FILE", help="Save the result: .csv, .json, .nc or .tif."
+    ),
     click.option("--table", metavar="NAME", help="Which of the result's tables a CSV holds."),
 )
 """Adds the arguments of `Output`."""

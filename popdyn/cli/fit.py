@@ -1,0 +1,40 @@
+"""``popdyn fit``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from popdyn import io
+from popdyn.cli._common import Output, output_options
+from popdyn.cli._table_options import table_options
+
+
+@click.command("fit")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--unit", metavar="UNIT", help="The unit of the distances, if no heading gives it.")
+@click.option("--family", "families", multiple=True, metavar="NAME", help="Fit only these kernels.")
+@click.option("--radius", metavar="LENGTH", help='How far the search went, as in "500 m".')
+@click.option(
+    "--zero-below", metavar="LENGTH", help="Zeros are moves shorter than this, not stays."
+)
+@click.option("--growth-factor", metavar="NUMBER", help="Give speeds for this growth (default 2).")
+@click.option("--step", default="1 year", metavar="TIME", help="Its time step (default 1 year).")
+@click.option("--model", type=click.Path(path_type=Path), help="Give speeds for this model file.")
+@click.option("--key", metavar="KEY", help="The model's dispersal key that takes the kernel.")
+@click.option("--level", default=0.95, help="The confidence level (default 0.95).")
+@table_options
+@output_options
+def command(file: Path, model: Path | None, **options: Any) -> None:
+    """Fit dispersal kernels to the distances or trap counts in FILE.
+
+    The roles for --column are distance, count and effort (traps), and frequency (all the
+    individuals found at a distance).
+    """
+    from popdyn.fitting import fit_kernel
+
+    output = Output(**{name: options.pop(name) for name in ("as_json", "plot", "out", "table")})
+    population = io.load(model) if model else None
+    with output.computing(file):
+        result = fit_kernel(file, model=population, warn=False, **options)
+    output.deliver(result)

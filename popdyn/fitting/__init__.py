@@ -1,0 +1,10 @@
+"""Fitting dispersal kernels to observed distances or trap counts, by maximum likelihood.
+
+Every registered `popdyn.radial.Radial` kernel whose required fields are lengths and numbers takes
+part, including those of other packages.
+"""
+
+from popdyn.fitting._fit import fit_kernel
+from popdyn.fitting._result import Estimate, FamilyFit, KernelFit
+
+__all__ = ["Estimate", "FamilyFit", "KernelFit", "fit_kernel"]

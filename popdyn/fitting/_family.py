@@ -1,0 +1,178 @@
+"""A family of kernels as a point in a space of parameters: its best fit, and the profiles."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, cached_property
+
+import attrs
+import numpy as np
+from scipy import optimize
+
+from popdyn import registry
+from popdyn.arrays import FloatArray
+from popdyn.errors import InputError, suggest
+from popdyn.fitting._samples import Sample
+from popdyn.parameters import Spec, specs
+from popdyn.radial import Radial
+from popdyn.units import Quantity, as_quantity, format_unit, metres
+
+_IMPOSSIBLE = 1e100
+_WIDEST = 36.0  # in natural logarithms, how far a length may lie from the median distance
+
+
+def family_names(wanted: Sequence[str] | None) -> list[str]:
+    """The registered families that can be fitted, or the `wanted` ones among them."""
+    known = [
+        entry.name
+        for entry in registry.entries("kernel")
+        if issubclass(entry.component, Radial)
+        if (kinds := {spec.kind for spec in _required(entry.component).values()})
+        if kinds <= {"length", "number", "probability"}
+    ]
+    names = [wanted] if isinstance(wanted, str) else wanted or known
+    for name in names:
+        if name not in known:
+            problem = f"is no law of distances or plane density to fit. {suggest(name, known)}"
+            raise InputError(problem, path="families", value=name)
+    return list(dict.fromkeys(names))
+
+
+@cache
+def _required(cls: type) -> dict[str, Spec]:
+    return {name: spec for name, spec in specs(cls).items() if spec.default is attrs.NOTHING}
+
+
+@attrs.frozen(eq=False, slots=False)
+class Family:
+    """A class of kernels. A point holds the logarithm of each parameter that cannot be negative."""
+
+    name: str
+    cls: type[Radial]
+    unit: Quantity
+    median: float
+
+    @property
+    def fields(self) -> Mapping[str, Spec]:
+        """The parameters that are fitted."""
+        return _required(self.cls)
+
+    @cached_property
+    def bounds(self) -> FloatArray:
+        """The lowest and the highest point."""
+        ends = []
+        for spec in self.fields.values():
+            low, high = spec.minimum, spec.maximum
+            if self._is_logged(spec):
+                usual = self.median if spec.kind == "length" else 1.0
+                low = math.log(max(low, usual / math.exp(_WIDEST)))
+                high = math.log(min(high, usual * math.exp(_WIDEST)))
+            ends.append((max(low, -1e6) + 1e-12, min(high, 1e6) - 1e-12))
+        return np.array(ends).T
+
+    def values(self, point: FloatArray, digits: int = 17) -> dict[str, Quantity | float]:
+        """The parameters at a point, with lengths in the user's unit."""
+        values: dict[str, Quantity | float] = {}
+        for (name, spec), each in zip(self.fields.items(), point, strict=True):
+            value = math.exp(each) if self._is_logged(spec) else each
+            unit, size = self._unit if spec.kind == "length" else ("", 1.0)
+            value = float(f"{value / size:.{digits}g}")
+            values[name] = as_quantity(value, unit) if unit else value
+        return values
+
+    def law(self, point: FloatArray, digits: int = 17) -> Radial:
+        """The kernel at a point."""
+        return self.cls(**self.values(point, digits))
+
+    def cost(self, sample: Sample, point: FloatArray) -> float:
+        """Minus the log-likelihood, with a penalty that leads back inside the bounds."""
+        inside = np.clip(point, *self.bounds)
+        try:
+            with np.errstate(all="ignore"):
+                cost = -sample.log_likelihood(self.law(inside))
+        except (InputError, ArithmeticError):
+            return _IMPOSSIBLE
+        return cost + float(np.sum((point - inside) ** 2)) if abs(cost) < math.inf else _IMPOSSIBLE
+
+    def fit(self, sample: Sample) -> tuple[FloatArray, float]:
+        """The best point and its cost, from the best few of a grid of starts."""
+        choices = [
+            np.log(self.median * np.array([0.03, 0.3, 1, 3]))
+            if spec.kind == "length"
+            else np.log([0.1, 0.5, 1, 2, 4, 8] if self._is_logged(spec) else [0.3, 1, 3])
+            for spec in self.fields.values()
+        ]
+        grid = np.clip(list(itertools.product(*choices)), *self.bounds)
+        starts = sorted(np.unique(grid, axis=0), key=lambda point: self.cost(sample, point))[:3]
+        point, _ = min((self.refit(sample, start) for start in starts), key=lambda pair: pair[1])
+        point, cost = self.refit(sample, point, tolerance=1e-10)
+        if cost >= _IMPOSSIBLE:
+            raise InputError("no value of its parameters makes the data possible.")
+        return point, cost
+
+    def refit(
+        self, sample: Sample, start: FloatArray, tolerance: float = 1e-4
+    ) -> tuple[FloatArray, float]:
+        """The best point near `start`, and its cost."""
+        point, cost = _minimum(lambda point: self.cost(sample, point), start, tolerance)
+        return np.clip(point, *self.bounds), cost
+
+    def profile_end(
+        self, sample: Sample, best: FloatArray, index: int, side: int, rise: float
+    ) -> tuple[FloatArray, bool]:
+        """Where the least cost with one parameter fixed has risen by `rise`, and whether it has.
+
+        If it has not, the point is at the end of that parameter's range.
+        """
+        lowest, limit = self.cost(sample, best), float(self.bounds[int(side > 0), index])
+        path = {float(best[index]): (best, lowest)}
+
+        def excess(value: float) -> float:
+            if value not in path:
+                nearest, _ = path[min(path, key=lambda known: abs(known - value))]
+                others, cost = _minimum(
+                    lambda others: self.cost(sample, np.insert(others, index, value)),
+                    np.delete(nearest, index),
+                    1e-4,
+                )
+                path[value] = np.clip(np.insert(others, index, value), *self.bounds), cost
+            return math.sqrt(min(max(path[value][1] - lowest, 0) / rise, 100)) - 1
+
+        inner, stride = float(best[index]), 0.1
+        while inner != limit:
+            outer = limit if stride >= abs(limit - inner) else inner + side * stride
+            if excess(outer) > 0:
+                root = optimize.brentq(excess, inner, outer, xtol=1e-3 * abs(outer - best[index]))
+                excess(root)
+                return path[root][0], True
+            inner, stride = outer, 2 * stride
+        return path[limit][0], False
+
+    @cached_property
+    def _unit(self) -> tuple[str, float]:
+        return format_unit(self.unit), metres(self.unit)
+
+    @staticmethod
+    def _is_logged(spec: Spec) -> bool:
+        return spec.kind == "length" or spec.minimum >= 0
+
+
+def _minimum(
+    cost: Callable[[FloatArray], float], start: FloatArray, tolerance: float
+) -> tuple[FloatArray, float]:
+    """By the simplex method, which copes with impossible points and with flat ridges."""
+    if not len(start):
+        return start, cost(start)
+    simplex = start + 0.15 * np.eye(len(start) + 1, len(start))
+    found = optimize.minimize(
+        cost,
+        start,
+        method="Nelder-Mead",
+        options={
+            "initial_simplex": simplex,
+            "fatol": tolerance,
+            "xatol": math.sqrt(tolerance),
+            "maxfev": 500 * len(start),
+        },
+    )
+    return found.x, float(found.fun)

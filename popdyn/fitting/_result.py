@@ -1,0 +1,293 @@
+"""What a fit returns."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from popdyn.arrays import FloatArray
+from popdyn.charts import Bars, Chart, Lines, Series
+from popdyn.fitting._family import Family
+from popdyn.fitting._samples import Distances, Sample, Traps
+from popdyn.kernel import Kernel, Tail
+from popdyn.parameters import from_plain, to_plain
+from popdyn.radial import Radial
+from popdyn.result import Result, Status, Table, bulk, outcome, reported
+from popdyn.units import Quantity, format_quantity, format_unit, from_magnitude
+
+
+@attrs.frozen(eq=False)
+class Candidate:
+    """A family at its best point for a sample."""
+
+    family: Family
+    point: FloatArray
+    cost: float
+    parameters: int
+    law: Radial
+
+    @classmethod
+    def of(cls, family: Family, sample: Sample, point: FloatArray, cost: float) -> Self:
+        return cls(family, point, cost, len(point) + sample.nuisances, family.law(point))
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self.cost + self.parameters)
+
+    def kernel(self, sample: Sample, digits: int = 17) -> Kernel:
+        """The law, with the share that stays if there is one."""
+        law = self.family.law(self.point, digits)
+        if not (staying := sample.staying(law)):
+            return law
+        kernels, shares = {"stay": "dirac", "move": law}, {"stay": float(f"{staying:.{digits}g}")}
+        table = {"type": "mixture", "kernels": kernels, "shares": shares}
+        return from_plain(Kernel, table)  # type: ignore[type-abstract]
+
+
+@attrs.frozen
+class Estimate:
+    """A parameter and its interval. An end is None where the data do not bound it."""
+
+    value: Quantity | float
+    low: Quantity | float | None
+    high: Quantity | float | None
+
+    def __str__(self) -> str:
+        low, high = ("?" if end is None else f"{_bare(end):.4g}" for end in (self.low, self.high))
+        return f"{_bare(self.value):.4g} {_unit(self.value)}".rstrip() + f" ({low} to {high})"
+
+
+@attrs.frozen(kw_only=True)
+class FamilyFit:
+    """One family at its best.
+
+    Attributes
+    ----------
+    log_likelihood
+        That of the distances in metres, or of the catches.
+    weight
+        Akaike's weight: the family's share of the support.
+    plausible
+        Whether it is within 10 of the best in AIC, after allowing for overdispersion.
+    may_accelerate
+        Whether its tail is fat or heavy anywhere within the intervals.
+    tail_share
+        The share of M(s*) that comes from moves longer than any observed.
+    """
+
+    family: str
+    kernel: Kernel
+    parameters: Mapping[str, Estimate]
+    log_likelihood: float
+    aic: float
+    delta_aic: float
+    weight: float
+    plausible: bool
+    tail: Tail
+    may_accelerate: bool
+    status: Status
+    speed: Quantity | None
+    tail_share: float | None
+
+
+@outcome
+class KernelFit(Result):
+    """Families of kernels fitted to one sample, the best first.
+
+    Attributes
+    ----------
+    family, kernel
+        The name of the family with the lowest AIC, and its fitted kernel.
+    status, speed, growth_factor
+        Those of `model`, the population with that kernel.
+    empirical_speed
+        The speed with the observed distances themselves as the kernel; None for traps.
+    observations, farthest
+        The number of individuals, and the longest distance at which one was found.
+    dispersion
+        The variance of trap counts over Poisson's; 1 unless it is clearly more.
+    key
+        The dispersal key that the kernel fills, if a model was given.
+    """
+
+    family: str = reported("best family")
+    kernel: Kernel = reported("kernel")
+    status: Status = reported("status")
+    speed: Quantity | None = reported("speed")
+    growth_factor: float = reported("growth factor λ per step")
+    empirical_speed: Quantity | None = reported("speed with the observed distances")
+    observations: int = reported("individuals")
+    farthest: Quantity = reported("farthest")
+    dispersion: float = reported("")
+    level: float = reported("")
+    families: tuple[FamilyFit, ...] = reported("")
+    key: str | None = reported("")
+    reading: tuple[str, ...] = reported("")
+    sample: Sample = bulk()
+    candidates: tuple[Candidate, ...] = bulk()
+
+    def draw(self, rng: np.random.Generator) -> Kernel:
+        """The best of the plausible families for a resample of the data, for an uncertainty study.
+
+        Distances are drawn with replacement; catches are drawn about the best fit.
+        """
+        sample = self.sample.resampled(rng, self.candidates[0].law, self.dispersion)
+        while np.count_nonzero(sample.counts) < 2:
+            sample = self.sample.resampled(rng, self.candidates[0].law, self.dispersion)
+        refits = [
+            Candidate.of(each.family, sample, *each.family.refit(sample, each.point))
+            for each, fit in zip(self.candidates, self.families, strict=True)
+            if fit.plausible
+        ]
+        return min(refits, key=lambda each: each.aic).kernel(sample)
+
+    def to_toml(self, key: str | None = None) -> str:
+        """The best kernel as the lines of a model file, under a dispersal key."""
+        import tomli_w
+
+        return tomli_w.dumps({"dispersal": {key or self.key or "*": to_plain(self.kernel)}})
+
+    def tables(self) -> dict[str, Table]:
+        columns = [
+            f.name for f in attrs.fields(FamilyFit) if f.name not in ("kernel", "parameters")
+        ]
+        rows = [(f.family, name, e) for f in self.families for name, e in f.parameters.items()]
+        return {
+            "families": {name: [getattr(fit, name) for fit in self.families] for name in columns},
+            "parameters": {
+                "family": [family for family, _, _ in rows],
+                "parameter": [name for _, name, _ in rows],
+                **{
+                    end: [_bare(getattr(estimate, end)) for _, _, estimate in rows]
+                    for end in ("value", "low", "high")
+                },
+                "unit": [_unit(estimate.value) for _, _, estimate in rows],
+            },
+        }
+
+    def report(self) -> str:
+        where = "in traps at" if isinstance(self.sample, Traps) else "at"
+        step = format_quantity(self.model.step).removeprefix("1 ")
+        ranking = [("family", "ΔAIC", "weight", "tail", "speed", "M(s*) from beyond the data")]
+        ranking += [
+            (
+                fit.family,
+                f"{fit.delta_aic:.1f}",
+                f"{fit.weight:.2f}",
+                fit.tail,
+                fit.status if fit.speed is None else format_quantity(fit.speed, 4),
+                "" if fit.tail_share is None else f"{fit.tail_share:.0%}",
+            )
+            for fit in self.families
+        ]
+        if self.empirical_speed is not None:
+            speed = format_quantity(self.empirical_speed, 4)
+            ranking.append(("(the observed distances)", "", "", "thin", speed, "0%"))
+        estimates = [
+            (fit.family, ", ".join(f"{name} {each}" for name, each in fit.parameters.items()))
+            for fit in self.families
+            if fit.plausible
+        ]
+        return "\n".join(
+            [
+                *([f"Read as: {'; '.join(self.reading)}."] if self.reading else []),
+                f"{self.observations} individuals, {where} up to "
+                f"{format_quantity(self.farthest, 6)}. Speeds are for "
+                f"{'the model, with ' if self.key else ''}a growth factor of "
+                f"{self.growth_factor:.4g} per {step}.",
+                "",
+                *_aligned(ranking, right=(1, 2)),
+                "",
+                f"The plausible families, with {100 * self.level:g}% intervals:",
+                *_aligned(estimates),
+                "",
+                "# The best fit, for a model file"
+                + ("" if self.key else '. Replace "*" with the stage that disperses.'),
+                self.to_toml().rstrip(),
+            ]
+        )
+
+    def charts(self) -> Sequence[Chart]:
+        shown = list(self.candidates[:3])
+        shown += [each for each in self.candidates[3:] if each.law.tail_class == Tail.THIN][:1]
+        names = [fit.family for fit in self.families]
+        support = np.array([fit.weight for fit in self.families])
+        bars = Bars("Support", "Akaike weight", names, support.round(3))
+        if isinstance(self.sample, Traps):
+            return [*self._catches(self.sample, shown), bars]
+        assert isinstance(self.sample, Distances)
+        return [*self._distances(self.sample, shown), bars]
+
+    def _distances(self, sample: Distances, shown: Sequence[Candidate]) -> list[Chart]:
+        r = np.geomspace(sample.r[0], min(3 * sample.farthest, sample.radius), 200)
+        observed = sample.observed_farther()
+        points = np.unique(len(observed) - np.geomspace(1, len(observed), 400).astype(int))
+        tail = [
+            Series("observed", self._own(sample.r[points]), observed[points], "points", colour=6)
+        ]
+        edges = np.linspace(0, sample.r[np.argmax(np.r_[observed[:-1], 0] < 0.05)], 21)
+        edges = edges * (1 + 1e-9)  # a rounded distance on an edge always falls below it
+        counts = np.histogram(sample.r, edges, weights=sample.counts)[0]
+        counts[0] += sample.zeros * bool(sample.zero_below)
+        middles = self._own((edges[1:] + edges[:-1]) / 2)
+        body = [Series("observed", middles, counts, "points", colour=6)]
+        for colour, each in enumerate(shown):
+            name, expected = each.family.name, sample.expected_farther(each.law, edges)
+            body.append(Series(name, middles, -np.diff(expected) * sample.size, colour=colour))
+            farther = sample.expected_farther(each.law, r)
+            tail.append(Series(name, self._own(r), farther, colour=colour))
+        axis, shares = self._axis, (0.03 / sample.size, 1.5)
+        return [
+            Lines("Most of the moves", axis, "individuals in each class", body),
+            Lines("The tail", axis, "share moving farther", tail, True, True, shares),
+        ]
+
+    def _catches(self, sample: Traps, shown: Sequence[Candidate]) -> list[Chart]:
+        r = np.geomspace(sample.r[0], sample.r[-1], 200)
+        rates, x = sample.counts / sample.effort, self._own(sample.r)
+        floor = 0.2 / sample.effort.max()
+        series = [Series("caught", x[rates > 0], rates[rates > 0], "points", colour=6)]
+        if not rates.all():
+            empty = x[rates == 0]
+            series.append(Series("none caught", empty, floor + 0 * empty, "points", colour=4))
+        for colour, each in enumerate(shown):
+            fitted = np.exp(sample.log_rate(each.law, r))
+            series.append(Series(each.family.name, self._own(r), fitted, colour=colour))
+        expected = sample.expected(shown[0].law)
+        errors = 2 * (np.sqrt(sample.counts + 0.375) - np.sqrt(expected + 0.375))
+        residuals = [
+            Series("Poisson scatter", x, 0 * x - 2, "band", 0 * x + 2, colour=5),
+            Series(self.family, x, errors, "points", colour=0),
+        ]
+        limits = (floor / 2, 3 * float(rates.max()))
+        return [
+            Lines("Catches", self._axis, "catch per effort", series, True, True, limits),
+            Lines("Residuals", self._axis, "standard deviations", residuals, log_x=True),
+        ]
+
+    @property
+    def _axis(self) -> str:
+        return f"distance ({format_unit(self.farthest)})"
+
+    def _own(self, metres: FloatArray) -> FloatArray:
+        return np.asarray(from_magnitude(metres, self.farthest).magnitude)
+
+
+def _bare(value: Any) -> Any:
+    return getattr(value, "magnitude", value)
+
+
+def _unit(value: Quantity | float) -> str:
+    return "" if isinstance(value, float) else format_unit(value)
+
+
+def _aligned(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.rjust(width) if index in right else cell.ljust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]

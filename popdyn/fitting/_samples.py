@@ -1,0 +1,160 @@
+"""The two kinds of observation, each with its likelihood. Lengths are floats in metres."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Self
+
+import attrs
+import numpy as np
+from scipy import special
+
+from popdyn.arrays import FloatArray
+from popdyn.radial import Radial
+
+
+@attrs.frozen(eq=False)
+class Sample(ABC):
+    """How many individuals were found at each distinct, positive distance `r`."""
+
+    r: FloatArray
+    counts: FloatArray
+
+    @property
+    def size(self) -> int:
+        """The number of individuals."""
+        return int(self.counts.sum())
+
+    @property
+    def farthest(self) -> float:
+        """The longest distance at which any was found."""
+        return float(self.r[self.counts > 0][-1])
+
+    @property
+    def median(self) -> float:
+        """The median distance of those found."""
+        return float(self.r[np.searchsorted(np.cumsum(self.counts), self.counts.sum() / 2)])
+
+    @property
+    @abstractmethod
+    def nuisances(self) -> int:
+        """How many parameters are estimated besides those of the law."""
+
+    @abstractmethod
+    def log_likelihood(self, law: Radial) -> float:
+        """The log-likelihood of a law, with the other parameters at their best."""
+
+    @abstractmethod
+    def resampled(self, rng: np.random.Generator, law: Radial, dispersion: float) -> Self:
+        """Another sample that the study might have given, had `law` been the truth."""
+
+    def staying(self, law: Radial) -> float:
+        """The estimated share that does not move."""
+        return 0.0
+
+    def scatter(self, law: Radial, parameters: int) -> tuple[float, float]:
+        """The variance of the data over what the likelihood assumes, and its degrees of freedom."""
+        return 1.0, math.inf
+
+
+@attrs.frozen(eq=False)
+class Distances(Sample):
+    """Individuals followed or searched for, out to a `radius`.
+
+    The `zeros` stayed, unless `zero_below` says that they moved less than it.
+    """
+
+    zeros: float
+    radius: float = math.inf
+    zero_below: float = 0.0
+
+    @property
+    def size(self) -> int:
+        return int(self.counts.sum() + self.zeros)
+
+    @property
+    def nuisances(self) -> int:
+        return int(bool(self.zeros and not self.zero_below))
+
+    def log_likelihood(self, law: Radial) -> float:
+        total, movers = float(self.counts @ law.log_distance_density(self.r)), self.counts.sum()
+        if self.zero_below:
+            total += float(special.xlogy(self.zeros, within(law, self.zero_below)))
+            movers += self.zeros
+        elif self.zeros:
+            total += self.zeros * math.log(self.zeros / self.size)
+            total += movers * math.log(movers / self.size)
+        found = within(law, self.radius)
+        # Below this, the share that would be found has too few digits to divide by.
+        return float(total - movers * math.log(found)) if found > 1e-8 else -math.inf
+
+    def staying(self, law: Radial) -> float:
+        if not self.nuisances:
+            return 0.0
+        return float(self.zeros / (self.zeros + self.counts.sum() / within(law, self.radius)))
+
+    def resampled(self, rng: np.random.Generator, law: Radial, dispersion: float) -> Self:
+        drawn = rng.multinomial(self.size, np.r_[self.zeros, self.counts] / self.size)
+        counts = drawn[1:].astype(float)
+        return attrs.evolve(self, r=self.r[counts > 0], counts=counts[counts > 0], zeros=drawn[0])
+
+    def observed_farther(self) -> FloatArray:
+        """The share found at each distance or beyond."""
+        return np.cumsum(self.counts[::-1])[::-1] / self.size
+
+    def expected_farther(self, law: Radial, r: FloatArray) -> FloatArray:
+        """The share that a law expects to be found beyond each distance."""
+        found = within(law, self.radius)
+        moving = 1 - self.nuisances * self.zeros / self.size
+        return np.maximum(np.exp(law.log_farther(r)) - (1 - found), 0) / found * moving
+
+
+@attrs.frozen(eq=False)
+class Traps(Sample):
+    """Poisson catches in proportion to `effort` and to the density on the plane.
+
+    Traps at one distance are pooled. `constant` turns the likelihood into that of the rows.
+    """
+
+    effort: FloatArray
+    constant: float
+
+    @property
+    def nuisances(self) -> int:
+        return 1
+
+    def log_likelihood(self, law: Radial) -> float:
+        caught = self.counts > 0
+        return float(self.counts[caught] @ self.log_rate(law, self.r)[caught] + self.constant)
+
+    def log_rate(self, law: Radial, r: FloatArray) -> FloatArray:
+        """The logarithm of the catch per effort, with the source's strength at its best."""
+        own = law.log_plane_density(self.r)
+        strength = math.log(self.size) - np.logaddexp.reduce(own + np.log(self.effort))
+        return np.asarray(strength + (own if r is self.r else law.log_plane_density(r)))
+
+    def expected(self, law: Radial) -> FloatArray:
+        """The expected catch at each distance."""
+        return self.effort * np.exp(self.log_rate(law, self.r))
+
+    def scatter(self, law: Radial, parameters: int) -> tuple[float, float]:
+        # Pearson's statistic is unreliable where little is expected, so such traps are joined.
+        expected, groups, waiting = self.expected(law), [0], 0.0
+        for index, each in enumerate(expected[:-1]):
+            waiting += each
+            if waiting >= 1 and expected[index + 1 :].sum() >= 1:
+                groups, waiting = [*groups, index + 1], 0.0
+        seen, expected = (np.add.reduceat(each, groups) for each in (self.counts, expected))
+        statistic, freedom = np.sum((seen - expected) ** 2 / expected), len(groups) - parameters
+        if freedom < 1 or special.chdtrc(freedom, statistic) > 0.1:
+            return 1.0, math.inf
+        return float(statistic / freedom), freedom
+
+    def resampled(self, rng: np.random.Generator, law: Radial, dispersion: float) -> Self:
+        means, excess = self.expected(law), dispersion - 1
+        means = rng.gamma(means / excess, excess) if excess else means
+        return attrs.evolve(self, counts=rng.poisson(means).astype(float))
+
+
+def within(law: Radial, radius: float) -> float:
+    """P(R ≤ radius)."""
+    return 1.0 if radius == math.inf else -math.expm1(law.log_farther(np.array([radius]))[0])
