@@ -1,22 +1,45 @@
-"""Published parameter sets, with their sources."""
+"""Published parameter sets, with their sources.
 
-from popdyn import as_quantity, frozen, hookimpl
-from popdyn_demography import LifeHistory, TwoStage
+``python -m popdyn_species`` shows them, and ``python -m popdyn_species.validation`` recomputes the
+results of the studies that they come from.
+"""
 
-__all__ = ["TriatomaDimidiata"]
+from popdyn import hookimpl
+from popdyn_species.aphis import AphisFabae
+from popdyn_species.citation import Citation, Publication, Species
+from popdyn_species.triatoma import (
+    TriatomaDimidiata,
+    TriatomaDimidiataDiapause,
+    TriatomaDimidiataFieldFecundity,
+    TriatomaDimidiataFieldSurvival,
+    TriatomaInfestans,
+)
+
+__all__ = [
+    "AphisFabae",
+    "Citation",
+    "Publication",
+    "Species",
+    "TriatomaDimidiata",
+    "TriatomaDimidiataDiapause",
+    "TriatomaDimidiataFieldFecundity",
+    "TriatomaDimidiataFieldSurvival",
+    "TriatomaInfestans",
+]
 
 POPDYN_INTERFACE = 1
 
-
-@frozen
-class TriatomaDimidiata(TwoStage):
-    """The Chagas vector *Triatoma dimidiata*, from Zeledón's laboratory life table."""
-
-    life_history = LifeHistory("266.35 days", "480 days", 0.5858, 303)
-    step = as_quantity("1 week")
+COMPONENTS: dict[str, type[Species]] = {
+    "aphis-fabae": AphisFabae,
+    "triatoma-dimidiata": TriatomaDimidiata,
+    "triatoma-dimidiata-diapause": TriatomaDimidiataDiapause,
+    "triatoma-dimidiata-field-fecundity": TriatomaDimidiataFieldFecundity,
+    "triatoma-dimidiata-field-survival": TriatomaDimidiataFieldSurvival,
+    "triatoma-infestans": TriatomaInfestans,
+}
 
 
 @hookimpl
 def popdyn_components() -> list[tuple[str, type]]:
     """The species by name."""
-    return [("triatoma-dimidiata", TriatomaDimidiata)]
+    return list(COMPONENTS.items())
