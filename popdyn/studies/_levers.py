@@ -114,6 +114,8 @@ class Levers:
                     _under(bare, each) and not _under(prefix, each) for each in _SETTINGS
                 ):
                     continue
+                elif np.ndim(value) and bare.startswith("dispersal."):
+                    found.append(self.lever(path))  # such as the observed distances of a kernel
                 elif np.count_nonzero(getattr(value, "magnitude", value)) > _MOST_ENTRIES:
                     found.append(self.lever(path))
                     notes.append(

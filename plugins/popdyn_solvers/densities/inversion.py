@@ -5,20 +5,20 @@ n̂(σ)·exp(-σx), its terms do not cancel, however far out x lies.
 """
 
 import math
+import time
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import erfc
 
-from popdyn import Component, Kernel
 from popdyn.arrays import BoolArray, FloatArray, IntArray
-from popdyn.parameters import specs
 from popdyn_solvers.densities.walk import Walk
 
-_TOLERANCE = 1e-8
+_TOLERANCE, _LATE_TOLERANCE = 1e-8, 1e-7
 _SLACK = 5.0  # places share a line if that raises their bound by no more than this logarithm
 _ALIASING = 36.0  # the logarithm by which the periodic images of a density are damped
-_FIRST_TERMS, _MOST_TERMS, _MOST_TERMS_BY_QUADRATURE = 1 << 6, 1 << 18, 1 << 12
+_FIRST_TERMS, _MANY_TERMS, _MOST_TERMS = 1 << 6, 1 << 11, 1 << 18
+_PATIENCE = 4.0  # seconds of CPU for one doubling of the terms
 
 
 def log_densities(walk: Walk, x: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -32,15 +32,18 @@ def log_densities(walk: Walk, x: FloatArray) -> tuple[FloatArray, FloatArray]:
     inside &= walk.log_transform(np.zeros(1))[2] > -np.inf
     stages, places = np.nonzero(inside & (logs < np.inf))
     lines = pending = list(_lines(walk, stages, x[places], logs[stages, places]))
-    most = _MOST_TERMS_BY_QUADRATURE if any(map(_is_numerical, walk.kernels)) else _MOST_TERMS
-    terms = _FIRST_TERMS
-    while pending and terms <= most:
+    terms, spent = _FIRST_TERMS, 0.0
+    # A transform by quadrature costs the square of the terms, and only the clock tells it from
+    # a formula. Stopping early shows in the errors.
+    while pending and terms <= (_MOST_TERMS if spent < _PATIENCE else _MANY_TERMS):
+        start = time.thread_time()
         points = [line.points(terms) for line in pending]
         values, scales = walk.transform(points)
         for index, line in enumerate(pending):
             part = slice(index * len(points[0]), (index + 1) * len(points[0]))
             line.extend(values[2, :, part], scales[part], _round_off(walk))
         pending, terms = [line for line in pending if line.open.any()], 2 * terms
+        spent = time.thread_time() - start
     for line in lines:
         where = stages[line.members], places[line.members]
         with np.errstate(divide="ignore"):
@@ -90,13 +93,14 @@ class _Line:
         cuts = erfc(12 * (k[:, None] / count * 2.0 ** np.arange(4, -1, -1) - 0.5)) / 2
         cuts[0] /= 2
         floors = round_off * np.abs(self._terms).sum(axis=1)
+        tolerance = _TOLERANCE if count < _MANY_TERMS else _LATE_TOLERANCE
         active = np.flatnonzero(self.open)
         for part in np.array_split(active, min(len(active) * count // 2**20 + 1, len(active))):
             waves = np.exp(-2j * np.pi * np.outer(self._x[part] / self.period % 1, k))
             sums, errors = _limit((self._terms[self._rows[part]] * waves).real @ cuts)
             floor = floors[self._rows[part]]
             self.sums[part], self.errors[part] = sums, errors + floor
-            self.open[part] = errors > np.maximum(_TOLERANCE * (sums + self._known[part]), floor)
+            self.open[part] = errors > np.maximum(tolerance * (sums + self._known[part]), floor)
 
 
 def _limit(sums: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -120,6 +124,9 @@ def _lines(walk: Walk, stages: IntArray, x: FloatArray, known: FloatArray) -> It
     bounds = _bounds(s, heights[stages], x)
     inner = bounds[:, 1:-1]  # the aliasing of a line is judged from the rungs on both sides of it
     serves = inner <= inner.min(axis=1, keepdims=True) + _SLACK
+    # Near an end of the domain the tilted tail is long, and takes many terms to resolve.
+    room = np.minimum(s - walk.domain[0], walk.domain[1] - s)[1:-1]
+    serves &= room >= np.where(serves, room, 0).max(axis=1, keepdims=True) / 2
     while serves.any():
         counts = serves.sum(axis=0)
         rung = 1 + min(np.flatnonzero(counts == counts.max()), key=lambda i: abs(s[i + 1]))
@@ -159,12 +166,3 @@ def _bounds(s: FloatArray, heights: FloatArray, x: FloatArray) -> FloatArray:
 
 def _round_off(walk: Walk) -> float:
     return 1e-15 * (len(walk.sequence) + 10)
-
-
-def _is_numerical(part: object) -> bool:
-    """Whether a kernel's transform rests on quadrature, whose cost is the square of the terms."""
-    if isinstance(part, Kernel) and type(part).transform is Kernel.transform:
-        return bool(sum(p for _, p in part.point_masses()) < 1 - 1e-14)
-    if isinstance(part, Component):
-        part = tuple(getattr(part, name) for name in specs(type(part)))
-    return isinstance(part, tuple) and any(map(_is_numerical, part))

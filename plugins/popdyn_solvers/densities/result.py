@@ -109,7 +109,8 @@ class DensityProfile(Result):
         time, densities = format_quantity(self.time, 6), {s: self.densities[s].m for s in stages}
         decades = {stage: each / np.log(10) for stage, each in logs.items()}
         charts = [chart("The tails", f"log₁₀ of density ({unit})", decades)]
-        if 1e-300 < max(np.nanmax(each) for each in densities.values()) < 1e300:
+        peak = max(each.max(where=np.isfinite(logs[s]), initial=0) for s, each in densities.items())
+        if 1e-300 < peak < 1e300:
             charts.insert(0, chart(f"Densities after {time}", f"density ({unit})", densities))
         if self.exact is not None:
             percent = {stage: 100 * each for stage, each in self.relative_errors.items()}
