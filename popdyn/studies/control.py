@@ -8,7 +8,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy.optimize import brentq
 
 from popdyn.errors import InputError, PopdynError, PopdynWarning, UnsupportedError, located, suggest
 from popdyn.model import Model
@@ -270,6 +269,8 @@ class _Search:
         return valid
 
     def _scan(self, bound: float) -> None:
+        from scipy.optimize import brentq
+
         def gap(x: float) -> float:
             if math.isnan(value := self._gap(x)):
                 raise _Unsolved

@@ -121,3 +121,17 @@ def test_the_command_ranks_saves_and_plots(cli, examples, tmp_path):
     assert json.loads(done.stdout)["interventions"][0]["change"] == pytest.approx(-0.5, rel=1e-5)
     assert plot.stat().st_size > 5000
     assert len(out.read_text().splitlines()) == 2
+
+
+def test_a_simulator_finds_what_slows_a_crowded_front(annual):
+    law = {"type": "beverton-holt", "scale": "10 / m"}
+    model = annual(3, GAUSSIAN, law=law, scenario={"duration": "40 years"}, solver="fft")
+    found = control(model, GROWTH, target="6 m/year", warn=False).interventions[0]
+    assert model.replace(found.changes).solve(warn=False).speed.m == pytest.approx(6, rel=1e-3)
+    assert found.new_value > math.exp(36 / 128)  # a crowded front lags behind the linear speed
+
+
+def test_a_drift_from_zero_halts_the_front_at_the_speed_that_it_cancels(annual):
+    model = annual(2, {"type": "drift", "kernel": GAUSSIAN})
+    found = control(model, "dispersal.plant.x", warn=False).interventions[0]
+    assert (found.change, found.new_value.m) == (None, pytest.approx(-8 * math.sqrt(math.log(4))))

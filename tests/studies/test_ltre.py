@@ -93,3 +93,13 @@ def test_the_result_prints_saves_and_plots(annual, tmp_path):
     saved = json.loads(json.dumps(found.to_dict()))["contributions"]["dispersal.plant.sigma"]
     assert saved["value"] == pytest.approx(math.sqrt(2 * math.log(2)))
     assert len(plot(found, tmp_path / "a.png").axes) == 1
+
+
+def test_shares_that_sum_to_one_explain_their_difference_together(annual):
+    def mixed(far):
+        kernels = {"near": gaussian("1 m"), "far": gaussian("9 m")}
+        shares = {"near": 1 - far, "far": far}
+        return annual(2, {"type": "mixture", "kernels": kernels, "shares": shares})
+
+    found = ltre(mixed(0.1), mixed(0.4))
+    assert sum(found.contributions.values()).m == pytest.approx(found.difference.m)

@@ -9,7 +9,6 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import erfc
 
 from popdyn.arrays import BoolArray, FloatArray, IntArray
 from popdyn_solvers.densities.walk import Walk
@@ -85,6 +84,8 @@ class _Line:
 
     def extend(self, values: FloatArray, scales: FloatArray, round_off: float) -> None:
         """Take in the transform at `points`, and settle the sums that have converged."""
+        from scipy.special import erfc
+
         gain = np.exp(np.minimum(scales - self._heights[:, None], 700))
         self._terms = np.hstack([self._terms, values[self._stages] * gain])
         count = self._terms.shape[1]

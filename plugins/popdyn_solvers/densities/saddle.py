@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eig
 
 from popdyn.arrays import FloatArray
 from popdyn_solvers.analytic.perron import Products, log_roots
@@ -84,6 +83,8 @@ class _Exponent:
 
 def _log_dominant_part(log: FloatArray, founders: FloatArray) -> FloatArray:
     """The logarithm of the matrix times `founders`, less the terms of its smaller eigenvalues."""
+    from scipy.linalg import eig
+
     matrix = np.exp(log - log.max())
     values, left, right = eig(matrix, left=True)
     # A cyclic life history has several eigenvalues of the top modulus, and none of them fades.
