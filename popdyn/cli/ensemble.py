@@ -38,7 +38,7 @@ def command(
     """Simulate the model in FILE under many draws of its random schedule."""
     output, model = Output(**options), open_model(file, solver, settings)
     levels = values_from(quantiles, "--quantiles")
-    with output.computing(file), cluster(dask, jobs) as executor:
+    with cluster(dask, jobs) as executor, output.computing(file):
         result = ensemble(
             model,
             replicates,

@@ -67,7 +67,7 @@ def command(
     if twice := [path for path in named if named.count(path) > 1]:
         raise InputError(f"Two options name the file {twice[0]}. Give each its own.")
     kept = journal or (Path(f"{output.out}.journal") if output.out else None)
-    with output.computing(file), cluster(dask, jobs) as executor:
+    with cluster(dask, jobs) as executor, output.computing(file):
         try:
             result = sweep(model, vary, jobs=jobs, executor=executor, journal=kept, warn=False)
         except KeyboardInterrupt:

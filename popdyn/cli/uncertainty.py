@@ -40,7 +40,7 @@ def command(
     """Give intervals for the answers of the model in FILE, from uncertain parameters."""
     output, model = Output(**options), open_model(file, solver, settings)
     sources = by_path(varied, "normal(30 m, 5 m)")
-    with output.computing(file), cluster(dask, jobs) as executor:
+    with cluster(dask, jobs) as executor, output.computing(file):
         result = uncertainty(
             model,
             sources,

@@ -118,8 +118,8 @@ class Sweep(Result):
             statuses = table.get("status", [""] * self.points)
             pairs = zip(statuses, table["error"], strict=True)
             table["status"] = ["failed" if error else status for status, error in pairs]
-        usual = [name for name in ("speed", "front", "growth_factor") if name in table]
-        shown = usual or [name for name in self.outputs if is_numeric(table[name])][:4]
+        numbers = [name for name in self.outputs if is_numeric(table[name])]
+        shown = ["speed", "front", "growth_factor"] if "speed" in table else numbers[:4]
         names = [*self.paths, "status", self.output, *shown]
         return {name: table[name] for name in names if name in table}
 
