@@ -11,7 +11,7 @@ import numpy as np
 from popdyn import registry
 from popdyn.arrays import FloatArray
 from popdyn.errors import InputError, UnsupportedError
-from popdyn.habitat import Line
+from popdyn.habitat import Line, Plane
 from popdyn.model import Model
 from popdyn.parameters import integer, list_of, probability
 from popdyn.result import Result, Status
@@ -76,7 +76,9 @@ def ensemble(
 
     common = pilot.pinned_model().replace({"schedule": model.schedule})
     given, habitat = model.scenario.habitat, common.scenario.habitat
-    if not isinstance(habitat, Line) or getattr(given, "extent", None):
+    if not isinstance(habitat, Line | Plane) or (
+        isinstance(given, Line | Plane) and given.bounds()
+    ):
         return announced(
             _summed_up(common, pilot, simulate(common, range(replicates)), levels), warn
         )
@@ -143,8 +145,8 @@ def _check_pilot(pilot: Result, replicates: int) -> None:
 
 def _ends(model: Model) -> FloatArray:
     """The left and the right end of the habitat, each measured outwards."""
-    left, right = model.get("scenario.habitat.extent")
-    return np.array([-metres(left), metres(right)])
+    left, right = model.get("scenario.habitat").bounds()[0]
+    return np.array([-left, right])
 
 
 def _reach(outputs: Mapping[str, Any]) -> FloatArray:
@@ -153,9 +155,12 @@ def _reach(outputs: Mapping[str, Any]) -> FloatArray:
 
 
 def _widened(model: Model, factor: float) -> Model:
-    left, right = model.get("scenario.habitat.extent")
-    more = (factor - 1) * (right - left) / 2
-    return model.replace({"scenario.habitat.extent": [left - more, right + more]})
+    habitat = model.get("scenario.habitat")
+    cell, sides = metres(habitat.cell), []
+    for low, high in habitat.bounds():
+        more = cell * math.ceil((factor - 1) * (high - low) / 2 / cell)
+        sides.append([model.units.length(low - more), model.units.length(high + more)])
+    return model.replace({"scenario.habitat.extent": sides if len(sides) > 1 else sides[0]})
 
 
 def _summed_up(model: Model, pilot: Any, findings: Findings, levels: list[float]) -> Ensemble:
