@@ -133,6 +133,20 @@ def test_a_bad_value_at_the_edge_is_not_taken_for_a_title_or_a_note(saved, layou
         read_table(saved(layout.format(cell))).column("dist").numbers()
 
 
+@pytest.mark.parametrize(
+    ("content", "last"),
+    [
+        ("season\nwet\nvery dry\n", ("wet", "very dry")),
+        ("place;season\nnorth;wet\nsouth;very dry\n", ("wet", "very dry")),
+        ("sigma\n30 m\n1.5 km\n", ("30 m", "1.5 km")),
+        ("step,sigma\n1 day,30 m\n2 days,1.5 km\n", ("30 m", "1.5 km")),
+        ("eggs,sigma\n4,30 m\n5,1.5 km\n", ("30 m", "1.5 km")),
+    ],
+)
+def test_words_and_quantities_stay_whole(saved, content, last):
+    assert read_table(saved(content)).columns[-1].texts() == last
+
+
 def test_a_group_named_like_a_statistic_is_data(saved):
     table = read_table(saved("year,f\ngood,3\naverage,2\nbad,1\nR0,5\nR0,6\nMean,3.4\n"))
     assert table.column("f").numbers().tolist() == [3, 2, 1, 5, 6]

@@ -116,7 +116,8 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
 def _find_delimiter(lines: list[str], decimal: str | None) -> str:
     """The delimiter that lays bare the most numbers, and then the fewest other cells."""
     sample = [line.replace('"', "") if line.count('"') % 2 else line for line in lines[:300]]
-    sample = [line[:20_000] for line in sample if re.search(r"\d", line)]
+    sample = [line[:20_000] for line in sample if line.strip()]
+    sample = [line for line in sample if re.search(r"\d", line)] or sample
     bare = [clean(line) for line in sample if is_number(clean(line))]
     if len(bare) > len(sample) / 2 and not any("\t" in line.strip() for line in sample):
         # "28,6" is one number or two: rows without a comma, or a header of one cell, say one.
@@ -141,7 +142,16 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         numbers = sum(map(is_number, cells))
         return numbers, numbers - len(cells)
 
-    return max([DELIMITERS["none"], *DELIMITERS.values()], key=score)
+    marks = [mark for mark in DELIMITERS.values() if mark != " "]
+    best = max([DELIMITERS["none"], *DELIMITERS.values()], key=score)
+    # Spaces cannot be the delimiter if they cut the header and the rows differently, as in "30 m".
+    top = next((line for line in lines if line.strip()), "")
+    quantities = len(top.split()) == 1 and all(
+        re.search(r"\d [^\W\d]", line) for line in sample[1:]
+    )
+    if score(best)[0] <= 0 or (best == " " and quantities and is_word(top)):
+        return next((mark for mark in marks if mark in top), DELIMITERS["none"])
+    return best
 
 
 def _workbook(data: bytes, wanted: str | None) -> Grid:

@@ -53,9 +53,9 @@ def find_layout(grid: Grid, reading: Reading) -> Layout:
     }
     rows = {n: row for n, row in filled.items() if row}
     numeric = _numeric_columns(rows)
-    if not numeric:
+    if not rows:
         where = f" in {reading.cells}" if reading.cells else ""
-        raise InputError(f"holds no table of numbers{where}. It was read as {grid.notes[0]}.")
+        raise InputError(f"holds no table{where}. It was read as {grid.notes[0]}.")
     heads = _heading_rows(rows, numeric, reading.header)
     start = heads[-1] + 1 if heads else _first_data(rows, numeric, reading.header)
     headings = {n: rows[n] for n in heads}
@@ -64,7 +64,7 @@ def find_layout(grid: Grid, reading: Reading) -> Layout:
     if not reading.cells:
         _refuse_side_by_side(headings, body)
     skipped = {"title": [n for n in rows if n < start and n not in heads]}
-    skipped |= _set_aside(body, headings, numeric)
+    skipped |= _set_aside(body, headings, numeric) if numeric else {}
     if not body:
         raise InputError(f"has no rows of data below its header in {_span(heads)}.")
     skipped["blank"] = [n for n in range(start, max(body)) if n not in rows]
@@ -104,6 +104,8 @@ def _heading_rows(rows: Rows, numeric: set[int], given: int | None) -> list[int]
         if given and given not in rows:
             raise InputError(f"has nothing in row {given}, which was given as the header.")
         return [given] if given else []
+    if not numeric:  # a table of words, or of quantities such as "30 m"
+        return [max(rows, key=lambda n: len(rows[n]))]
     heads: list[int] = []
     for n, row in rows.items():
         words, numbers = _tally(row, numeric)
