@@ -24,6 +24,7 @@ from popdyn.parameters import (
     number,
     probability,
 )
+from popdyn.radial import DistanceLaw, PlaneDensity
 from popdyn.registry import hookimpl, register
 from popdyn.replay import Replay
 from popdyn.result import Result, Status, outcome
@@ -38,6 +39,7 @@ __all__ = [
     "Constant",
     "ContinuousModel",
     "Demography",
+    "DistanceLaw",
     "FecundityLaw",
     "FloatArray",
     "Front",
@@ -49,6 +51,7 @@ __all__ = [
     "Model",
     "Periodic",
     "Plane",
+    "PlaneDensity",
     "PopdynError",
     "PopdynWarning",
     "Quantity",

@@ -2,6 +2,7 @@
 
 from popdyn import habitat, sequences
 from popdyn.registry import hookimpl
+from popdyn.replay import Replay
 from popdyn.schedule import Constant, Periodic
 
 
@@ -10,6 +11,7 @@ def popdyn_components() -> list[tuple[str, type]]:
     return [
         ("constant", Constant),
         ("periodic", Periodic),
+        ("replay", Replay),
         *sequences.COMPONENTS,
         *habitat.COMPONENTS,
     ]
