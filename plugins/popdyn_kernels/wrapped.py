@@ -19,9 +19,16 @@ _COSTLY = {"ksone", "kstwo", "levy_stable", "studentized_range"}
 """SciPy integrates or sums afresh for each value of these densities."""
 
 
+def _name_or_distribution() -> Any:
+    """A text field that lets a frozen distribution through, to be split into name and arguments."""
+    declared = text()
+    declared.converter = attrs.Converter(lambda value, field: value, takes_field=True)
+    return declared
+
+
 @frozen
 class _Scipy(Kernel):
-    distribution: Any = attrs.field(metadata=text().metadata)
+    distribution: Any = _name_or_distribution()
     unit: Measure = length_unit()
     arguments: Mapping[str, float] = mapping_of(number(), default={})
 

@@ -104,14 +104,16 @@ class Family:
         ]
         grid = np.clip(list(itertools.product(*choices)), *self.bounds)
         starts = sorted(np.unique(grid, axis=0), key=lambda point: self.cost(sample, point))[:3]
-        point, _ = min((self.refit(sample, start) for start in starts), key=lambda pair: pair[1])
-        point, cost = self.refit(sample, point, tolerance=1e-10)
+        point, _ = min(
+            (self.refit(sample, start, 1e-5) for start in starts), key=lambda pair: pair[1]
+        )
+        point, cost = self.refit(sample, point, 1e-10)
         if cost >= _IMPOSSIBLE:
             raise InputError("no value of its parameters makes the data possible.")
         return point, cost
 
     def refit(
-        self, sample: Sample, start: FloatArray, tolerance: float = 1e-4
+        self, sample: Sample, start: FloatArray, tolerance: float = 1e-3
     ) -> tuple[FloatArray, float]:
         """The best point near `start`, and its cost."""
         point, cost = _minimum(lambda point: self.cost(sample, point), start, tolerance)

@@ -14,9 +14,10 @@ from popdyn import registry
 from popdyn._adaptive import log_integrals
 from popdyn.arrays import FloatArray
 from popdyn.errors import InputError, PopdynWarning, suggest
+from popdyn.fitting._candidate import Candidate
 from popdyn.fitting._family import Family, family_names
 from popdyn.fitting._observations import load
-from popdyn.fitting._result import Candidate, Estimate, FamilyFit, KernelFit
+from popdyn.fitting._result import Estimate, FamilyFit, KernelFit
 from popdyn.fitting._samples import Distances, Sample, within
 from popdyn.fitting._warnings import fit_warnings
 from popdyn.io.tables import Reading
@@ -28,7 +29,6 @@ from popdyn.radial import Radial
 from popdyn.units import Measure, Quantity, from_magnitude, magnitude
 
 _PLAUSIBLE = 10  # the largest difference in AIC at which a family still has some support
-_DIGITS = 7
 
 
 @frozen
@@ -134,7 +134,7 @@ def fit_kernel(
     fits, answers = [], []
     for index, each in enumerate(track(ranked, len(ranked), "Finding intervals")):
         estimates, may_be_fat = _estimates(each, sample, quantile, dispersion)
-        kernel = each.kernel(sample, _DIGITS)
+        kernel = each.kernel
         answers.append(answer := solved(kernel))
         fits.append(
             FamilyFit(
@@ -187,7 +187,7 @@ def _ranked(names: list[str], sample: Sample, unit: Quantity, notes: list[str]) 
     for name in track(names, len(names), "Fitting"):
         family = Family(name, registry.lookup("kernel", name), unit, sample.median)
         try:
-            candidate = Candidate.of(family, sample, *family.fit(sample))
+            candidate = Candidate(family, sample, *family.fit(sample))
             candidate.law.mgf_domain()  # a density whose mass is not one fails here
         except InputError as error:
             failures.append(f"{name} is left out: {error}")
@@ -205,10 +205,10 @@ def _estimates(
     """Each parameter with its interval, and whether a fat tail lies within the intervals."""
     family, estimates, laws = fit.family, {}, [fit.law]
     rise = dispersion * quantile**2 / 2
-    for index, (name, value) in enumerate(family.values(fit.point, _DIGITS).items()):
+    for index, name in enumerate(family.fields):
         ends = [family.profile_end(sample, fit.point, index, side, rise) for side in (-1, 1)]
         low, high = (family.values(point, 4)[name] if found else None for point, found in ends)
-        estimates[name] = Estimate(value, low, high)
+        estimates[name] = Estimate(getattr(fit.law, name), low, high)
         laws += [family.law(point) for point, _ in ends]
     if isinstance(sample, Distances) and sample.nuisances:
         estimates["staying"] = _staying(sample, laws, quantile)

@@ -1,48 +1,19 @@
 """What a fit returns."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import attrs
 import numpy as np
 
 from popdyn.arrays import FloatArray
 from popdyn.charts import Bars, Chart, Lines, Series
-from popdyn.fitting._family import Family
+from popdyn.fitting._candidate import Candidate, resample
 from popdyn.fitting._samples import Distances, Sample, Traps
 from popdyn.kernel import Kernel, Tail
-from popdyn.parameters import from_plain, to_plain
-from popdyn.radial import Radial
+from popdyn.parameters import to_plain
 from popdyn.result import Result, Status, Table, bulk, outcome, reported
 from popdyn.units import Quantity, format_quantity, format_unit, from_magnitude
-
-
-@attrs.frozen(eq=False)
-class Candidate:
-    """A family at its best point for a sample."""
-
-    family: Family
-    point: FloatArray
-    cost: float
-    parameters: int
-    law: Radial
-
-    @classmethod
-    def of(cls, family: Family, sample: Sample, point: FloatArray, cost: float) -> Self:
-        return cls(family, point, cost, len(point) + sample.nuisances, family.law(point))
-
-    @property
-    def aic(self) -> float:
-        return 2 * (self.cost + self.parameters)
-
-    def kernel(self, sample: Sample, digits: int = 17) -> Kernel:
-        """The law, with the share that stays if there is one."""
-        law = self.family.law(self.point, digits)
-        if not (staying := sample.staying(law)):
-            return law
-        kernels, shares = {"stay": "dirac", "move": law}, {"stay": float(f"{staying:.{digits}g}")}
-        table = {"type": "mixture", "kernels": kernels, "shares": shares}
-        return from_plain(Kernel, table)  # type: ignore[type-abstract]
 
 
 @attrs.frozen
@@ -128,19 +99,17 @@ class KernelFit(Result):
     candidates: tuple[Candidate, ...] = bulk()
 
     def draw(self, rng: np.random.Generator) -> Kernel:
-        """The best of the plausible families for a resample of the data, for an uncertainty study.
+        """One kernel that the data allow, for an uncertainty study.
 
-        Distances are drawn with replacement; catches are drawn about the best fit.
+        The data are resampled, and the plausible family that fits the resample best is taken. Its
+        parameters come from a bootstrap that is corrected for bias and skew, so that plain
+        quantiles of the draws make a confidence interval.
         """
-        sample = self.sample.resampled(rng, self.candidates[0].law, self.dispersion)
-        while np.count_nonzero(sample.counts) < 2:
-            sample = self.sample.resampled(rng, self.candidates[0].law, self.dispersion)
-        refits = [
-            Candidate.of(each.family, sample, *each.family.refit(sample, each.point))
-            for each, fit in zip(self.candidates, self.families, strict=True)
-            if fit.plausible
-        ]
-        return min(refits, key=lambda each: each.aic).kernel(sample)
+        rivals = [c for c, fit in zip(self.candidates, self.families, strict=True) if fit.plausible]
+        if len(rivals) > 1:
+            other = resample(self.sample, rng, self.dispersion)
+            rivals.sort(key=lambda each: each.family.refit(other, each.point)[1] + each.parameters)
+        return rivals[0].draw(rng, self.dispersion)
 
     def to_toml(self, key: str | None = None) -> str:
         """The best kernel as the lines of a model file, under a dispersal key."""

@@ -22,7 +22,7 @@ class Sample(ABC):
     @property
     def size(self) -> int:
         """The number of individuals."""
-        return int(self.counts.sum())
+        return round(self.counts.sum())
 
     @property
     def farthest(self) -> float:
@@ -44,8 +44,12 @@ class Sample(ABC):
         """The log-likelihood of a law, with the other parameters at their best."""
 
     @abstractmethod
-    def resampled(self, rng: np.random.Generator, law: Radial, dispersion: float) -> Self:
-        """Another sample that the study might have given, had `law` been the truth."""
+    def smoothed(self, law: Radial) -> Self:
+        """The sample that a law expects, with fractions of individuals."""
+
+    @abstractmethod
+    def resampled(self, rng: np.random.Generator, dispersion: float) -> Self:
+        """A random sample whose counts have these as their means."""
 
     def staying(self, law: Radial) -> float:
         """The estimated share that does not move."""
@@ -69,7 +73,7 @@ class Distances(Sample):
 
     @property
     def size(self) -> int:
-        return int(self.counts.sum() + self.zeros)
+        return round(self.counts.sum() + self.zeros)
 
     @property
     def nuisances(self) -> int:
@@ -92,7 +96,16 @@ class Distances(Sample):
             return 0.0
         return float(self.zeros / (self.zeros + self.counts.sum() / within(law, self.radius)))
 
-    def resampled(self, rng: np.random.Generator, law: Radial, dispersion: float) -> Self:
+    def smoothed(self, law: Radial) -> Self:
+        places = math.log(self.median) + np.log(self.r).std() * np.sinh(np.linspace(-4, 4, 1500))
+        edges = np.unique(np.exp(places).clip(self.zero_below, self.radius))
+        farther = self.expected_farther(law, edges) * self.size
+        counts = np.maximum(-np.diff(farther), 0)
+        zeros = max(self.size - farther[0], 0) if self.zero_below else self.zeros
+        counts *= (self.size - zeros) / counts.sum()
+        return attrs.evolve(self, r=np.sqrt(edges[1:] * edges[:-1]), counts=counts, zeros=zeros)
+
+    def resampled(self, rng: np.random.Generator, dispersion: float) -> Self:
         drawn = rng.multinomial(self.size, np.r_[self.zeros, self.counts] / self.size)
         counts = drawn[1:].astype(float)
         return attrs.evolve(self, r=self.r[counts > 0], counts=counts[counts > 0], zeros=drawn[0])
@@ -149,9 +162,12 @@ class Traps(Sample):
             return 1.0, math.inf
         return float(statistic / freedom), freedom
 
-    def resampled(self, rng: np.random.Generator, law: Radial, dispersion: float) -> Self:
-        means, excess = self.expected(law), dispersion - 1
-        means = rng.gamma(means / excess, excess) if excess else means
+    def smoothed(self, law: Radial) -> Self:
+        return attrs.evolve(self, counts=self.expected(law))
+
+    def resampled(self, rng: np.random.Generator, dispersion: float) -> Self:
+        excess = dispersion - 1
+        means = rng.gamma(self.counts / excess, excess) if excess else self.counts
         return attrs.evolve(self, counts=rng.poisson(means).astype(float))
 
 

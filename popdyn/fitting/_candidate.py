@@ -1,0 +1,90 @@
+"""A family at its best fit, and the kernels near it that the data allow."""
+
+import math
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy import optimize
+
+from popdyn import registry
+from popdyn.arrays import FloatArray
+from popdyn.fitting._family import Family
+from popdyn.fitting._samples import Sample
+from popdyn.kernel import Kernel
+from popdyn.radial import Radial
+
+_DIGITS = 7
+
+
+@attrs.frozen(eq=False, slots=False)
+class Candidate:
+    """A family's best `point` for a sample, and minus its log-likelihood there."""
+
+    family: Family
+    sample: Sample
+    point: FloatArray
+    cost: float
+
+    @cached_property
+    def law(self) -> Radial:
+        """The law of those that move, rounded so that a model file can hold it legibly."""
+        return self.family.law(self.point, _DIGITS)
+
+    @property
+    def kernel(self) -> Kernel:
+        """The law, with the share that stays if there is one."""
+        return _with_staying(self.law, self.sample)
+
+    @property
+    def parameters(self) -> int:
+        """How many parameters were estimated."""
+        return len(self.point) + self.sample.nuisances
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * (self.cost + self.parameters)
+
+    def draw(self, rng: np.random.Generator, dispersion: float) -> Kernel:
+        """A truth from which the fit might have strayed as far as a refit strays from the fit.
+
+        The step from the fit to the refit is reversed, and stretched until it costs the real
+        sample as much likelihood as it gained the simulated one. The refit itself would double the
+        bias, and is skewed the wrong way.
+        """
+        family, other = self.family, resample(self._smoothed, rng, dispersion)
+        refit, cost = family.refit(other, self.point)
+        gain, step = max(family.cost(other, self.point) - cost, 0), self.point - refit
+        if np.any(np.clip(self.point + step, *family.bounds) != self.point + step):
+            step = -step
+
+        def excess(stretch: float) -> float:
+            loss = family.cost(self.sample, self.point + stretch * step) - self.cost
+            return math.sqrt(min(max(loss, 0), 100 * gain)) - math.sqrt(gain)
+
+        stretch = optimize.brentq(excess, 0, 3, xtol=0.01) if excess(0) < 0 < excess(3) else 1
+        return _with_staying(
+            family.law(np.clip(self.point + stretch * step, *family.bounds)), other
+        )
+
+    @cached_property
+    def _smoothed(self) -> Sample:
+        return self.sample.smoothed(self.law)
+
+
+def resample(sample: Sample, rng: np.random.Generator, dispersion: float) -> Sample:
+    """A random sample about another, with enough distances in it to be fitted."""
+    for _ in range(100):
+        if np.count_nonzero((other := sample.resampled(rng, dispersion)).counts) > 1:
+            return other
+    return sample
+
+
+def _with_staying(law: Radial, sample: Sample) -> Kernel:
+    if not (staying := sample.staying(law)):
+        return law
+    mixture: Kernel = registry.lookup("kernel", "mixture")(
+        {"stay": "dirac", "move": law}, {"stay": float(f"{staying:.{_DIGITS}g}")}
+    )
+    return mixture
