@@ -10,7 +10,7 @@ from popdyn.model import Units
 from popdyn.parameters import quantity
 from popdyn_solvers.analytic.linear import Wave, slowest_wave
 from popdyn_solvers.neighbours.waves import FrontEquation, Theory, daily_units
-from popdyn_solvers.simulation.fft import _Blocks
+from popdyn_solvers.simulation.fft import BlockFFT
 from popdyn_solvers.simulation.stencil import discretise, needed_reach
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ class Kendall(FrontEquation):
 
         left, right = (min(w.steepness, 20 / cell) if w else 0 for w in (theory.left, theory.right))
         reach = needed_reach(self.kernel, cell, (left, right), len(u))
-        contacts = _Blocks(discretise(self.kernel, cell, reach, "cells").weights, len(u))
+        contacts = BlockFFT(discretise(self.kernel, cell, reach, "cells").weights, len(u))
 
         def change(_: float, u: FloatArray) -> FloatArray:
             return np.asarray(theory.rate * (1 - u) * contacts(np.pad(u, reach)[None])[0])

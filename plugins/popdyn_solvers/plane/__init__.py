@@ -1,4 +1,4 @@
-"""Simulation on a plane."""
+"""Cells, convolutions and contours on a plane. The simulators build on them."""
 
 __all__: list[str] = []
 

@@ -1,14 +1,30 @@
-"""Simulators: one stepping loop, three ways to convolve."""
+"""Simulators on a line or a plane: one stepping loop, three ways to convolve."""
 
+from popdyn_solvers.simulation.delay import BarrierDelay, Delay
 from popdyn_solvers.simulation.fft import FFT
 from popdyn_solvers.simulation.fronts import FrontLaw
+from popdyn_solvers.simulation.maps import PlaneSimulation
+from popdyn_solvers.simulation.patch import CriticalPatch, PatchSize
 from popdyn_solvers.simulation.recursive import Recursive
 from popdyn_solvers.simulation.result import Simulation
 from popdyn_solvers.simulation.trapezoid import Trapezoid
 
-__all__ = ["FFT", "FrontLaw", "Recursive", "Simulation", "Trapezoid"]
+__all__ = [
+    "FFT",
+    "BarrierDelay",
+    "CriticalPatch",
+    "Delay",
+    "FrontLaw",
+    "PatchSize",
+    "PlaneSimulation",
+    "Recursive",
+    "Simulation",
+    "Trapezoid",
+]
 
 COMPONENTS: list[tuple[str, type]] = [
+    ("barrier-delay", BarrierDelay),
+    ("critical-patch", CriticalPatch),
     ("fft", FFT),
     ("recursive", Recursive),
     ("trapezoid", Trapezoid),

@@ -7,12 +7,15 @@ import numpy as np
 
 from popdyn import frozen
 from popdyn.arrays import BoolArray, FloatArray
-from popdyn_solvers.simulation.planning import Plan
+from popdyn_solvers.plane import direct
+from popdyn_solvers.plane.fourier import Patchwork
+from popdyn_solvers.simulation.planning import Layout
 from popdyn_solvers.simulation.simulator import Simulator
 from popdyn_solvers.simulation.stencil import Convolution, Stencil
 from popdyn_solvers.simulation.trapezoid import DirectSum
 
 _TRUSTED = 1e-9  # round-off is about 1e-16 of the largest value nearby, so this keeps 1e-7
+_SHORT = 3000  # products per cell under which direct sums beat transforms on a plane
 
 
 @frozen
@@ -22,14 +25,25 @@ class FFT(Simulator):
     One transform of the whole habitat would spread round-off over the empty land, where growth
     turns it into a false population. Here the habitat and the kernel are cut into blocks, so that
     round-off stays relative to the nearby densities; the few cells that it could still reach are
-    summed directly.
+    summed directly. On a plane, each stretch of the front is tilted level before it is transformed;
+    a Gaussian or a short kernel is summed directly, which is faster there.
     """
 
-    def convolution(self, stencil: Stencil, plan: Plan) -> Convolution:
-        return _Blocks(stencil.weights, len(plan.grid.x))
+    def convolution(self, stencil: Stencil, layout: Layout) -> Convolution:
+        return BlockFFT(stencil.weights, len(layout.grid.widths))
+
+    def plane_convolution(
+        self, weights: FloatArray, layout: Layout, depth: float
+    ) -> direct.PlaneConvolution:
+        if factors := direct.factors(weights):
+            return direct.AxisByAxis(*factors)
+        if len(weights) * (weights.shape[1] + direct.RUN) < _SHORT:
+            return direct.DirectSum(weights)
+        x, y = (max(layout.tilts) * float(e[1] - e[0]) for e in layout.grid.edges())
+        return Patchwork(weights, (y, x), depth, layout.threshold)
 
 
-class _Blocks:
+class BlockFFT:
     """Uniformly partitioned overlap-add convolution."""
 
     def __init__(self, weights: FloatArray, cells: int) -> None:

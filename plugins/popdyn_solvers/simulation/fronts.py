@@ -105,10 +105,13 @@ def fit_law(steps: FloatArray, x: FloatArray, units: Units, *, thin: bool) -> Fr
     return min(laws, key=lambda law: law.error)
 
 
-def corrected_speed(steps: FloatArray, x: FloatArray, steepness: float, *, crowded: bool) -> float:
+def corrected_speed(
+    steps: FloatArray, x: FloatArray, steepness: float, *, crowded: bool, dimensions: int = 1
+) -> float:
     """The c of x = ct - a·ln t + b, by least squares.
 
-    A pulled front lags with a = 3/2s* if it is crowded (Bramson), and a = 1/2s* if it is not.
+    A pulled front on a line lags with a = 3/2s* if it is crowded (Bramson), and a = 1/2s* if it is
+    not. The curvature of a front on a plane adds another 1/2s*.
     """
-    lag = (1.5 if crowded else 0.5) / steepness * np.log(steps)
+    lag = (dimensions / 2 + crowded) / steepness * np.log(steps)
     return float(np.polyfit(steps, x + lag, 1)[0])

@@ -1,12 +1,13 @@
 """A line of cells, and moving individuals along it."""
 
 import math
-from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from popdyn import FloatArray, InputError, Release, metres
+from popdyn import FloatArray
+from popdyn_solvers.simulation.fronts import locate
 from popdyn_solvers.simulation.stencil import Convolution, Stencil
 
 
@@ -23,6 +24,8 @@ class Grid:
     mirrored
         Whether the problem is symmetric, so that only x ≥ 0 is simulated.
     """
+
+    directions: ClassVar[tuple[str, ...]] = ("right", "left")
 
     cell: float
     ends: tuple[float, float]
@@ -59,24 +62,32 @@ class Grid:
         parts = [sign * values[..., :0:-1], values] if self.mirrored else [values]
         return np.concatenate(parts, axis=-1)
 
-    def released(self, releases: Sequence[Release], stages: Sequence[str]) -> FloatArray:
-        """The density of each stage at the start."""
-        x = self.whole(self.x, -1)
-        widths = self.whole(self.inside) * self.cell
-        n = np.zeros((len(stages), len(x)))
-        for release in releases:
-            at = metres(release.at[0]) if release.at else 0.0
-            radius = max(metres(release.radius) if release.radius else 0.0, self.cell / 2)
-            if not self.ends[0] <= at <= self.ends[1]:
-                problem = f"does not hold the release at {at:g} m. Widen it, or move the release."
-                raise InputError(problem, path="scenario.habitat.extent")
-            away = np.abs(x - at)
-            if self.boundary == "periodic":
-                away = np.minimum(away, self.ends[1] - self.ends[0] - away)
-            overlap = np.clip((radius - away) / self.cell + 0.5, 0, 1)
-            counts = np.array([release.individuals.get(stage, 0.0) for stage in stages])
-            n += np.outer(counts, overlap / (overlap @ widths))
-        return np.ascontiguousarray(n[:, -len(self.x) :])
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        """The ends of each axis."""
+        return [self.ends]
+
+    def centres(self) -> list[FloatArray]:
+        """All the nodes along each axis."""
+        return [self.whole(self.x, -1)]
+
+    def edges(self, *, whole: bool = False) -> list[FloatArray]:
+        """The edges along each axis of the simulated cells, or of all."""
+        x = self.whole(self.x, -1) if whole else self.x
+        edges = np.r_[x, x[-1] + self.cell] - self.cell / 2
+        return [edges if self.boundary == "periodic" else edges.clip(*self.ends)]
+
+    def footprint(self, at: FloatArray, radius: float) -> FloatArray:
+        """The share of a release in each simulated cell, up to a common factor."""
+        away = np.abs(self.x - at[0])
+        if self.boundary == "periodic":
+            away = np.minimum(away, self.ends[1] - self.ends[0] - away)
+        return np.asarray(np.clip((max(radius, self.cell / 2) - away) / self.cell + 0.5, 0, 1))
+
+    def fronts(self, density: FloatArray, threshold: float) -> tuple[float, float]:
+        """How far along each direction the density reaches the threshold; NaN if it never does."""
+        right = locate(self.x, density, threshold)
+        return right, right if self.mirrored else -locate(self.x[::-1], density[::-1], threshold)
 
 
 class Mover:
@@ -89,6 +100,12 @@ class Mover:
         self._buffers: dict[int, FloatArray] = {}
         self._closed = grid.boundary in ("reflecting", "periodic")
         self._scale: FloatArray | None = None
+        self._upright: FloatArray | None = None
+        if grid.boundary == "reflecting" and not stencil.kernel.is_symmetric:
+            # In a mirror image the drift is reversed too, so such images are moved on their own.
+            last = len(grid.x) - 1
+            lap = np.arange(-stencil.reach, last + stencil.reach + 1) % (2 * last)
+            self._upright = np.where(lap % last, lap < last, 0.5)
         if grid.boundary == "renormalised":
             held = self._moved(np.ones((1, len(grid.x))))[0]
             self._scale = np.divide(1, held, out=np.zeros_like(held), where=held > 0)
@@ -112,7 +129,10 @@ class Mover:
             # A move longer than several laps of a closed habitat lands anywhere alike.
             mean = densities @ grid.widths / grid.widths.sum()
             far = sum(self._stencil.beyond) if reach > 2 * len(grid.x) else 0.0
-            return np.asarray(self._convolve(padded) + far * mean[:, None])
+            if self._upright is None:
+                return np.asarray(self._convolve(padded) + far * mean[:, None])
+            images = self._convolve((padded * (1 - self._upright))[:, ::-1].copy())[:, ::-1]
+            return np.asarray(self._convolve(padded * self._upright) + images + far * mean[:, None])
         rows, cells = densities.shape
         if rows not in self._buffers:
             self._buffers[rows] = np.zeros((rows, cells + 2 * reach))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -22,131 +22,165 @@ from popdyn import (
 )
 from popdyn.arrays import FloatArray, IntArray
 from popdyn.errors import located
+from popdyn.habitat import Landscape
+from popdyn.parameters import join_path
 from popdyn.units import format_quantity, whole_steps
-from popdyn_solvers.analytic.linear import Linearisation, Wave, founders
+from popdyn_solvers.analytic.linear import Linearisation, Wave
+from popdyn_solvers.plane.grid import PlaneGrid
+from popdyn_solvers.simulation import defaults, sizing
 from popdyn_solvers.simulation.grid import Grid
+from popdyn_solvers.simulation.sizing import MAX_VALUES
 from popdyn_solvers.simulation.stepping import moves
+from popdyn_solvers.simulation.terrain import Terrain
 
-MAX_VALUES = 50_000_000
-"""The most densities (cells × stages) in a run, and again in its snapshots."""
+__all__ = ["MAX_STEPS", "MAX_VALUES", "Layout", "Plan", "moving_kernels", "plan_run", "waves"]
 
 MAX_STEPS = 10_000_000
 
 _DEFAULT_STEPS = 500
-_DEFAULT_CELLS = 400_000
-_DEFAULT_FAT_CELLS = 60_000
 
 
-@attrs.frozen(eq=False)
-class Plan:
-    """Everything that a run needs, in metres and steps.
+@attrs.frozen(eq=False, kw_only=True)
+class Layout:
+    """What stepping needs, in metres and steps.
 
     Attributes
     ----------
-    scenario
-        The model's scenario with every omission filled.
-    linear
-        The linear theory of the run.
     tilts
         The steepness of the leftward and the rightward front, or zero if there is none.
+    threshold
+        The density that marks the front.
+    gap, gain
+        The widest stretch of bad ground, and the logarithm of the most growth that could make a
+        jump over it count.
+    """
+
+    grid: Grid | PlaneGrid
+    terrain: Terrain
+    sequence: IntArray
+    tilts: tuple[float, float]
+    threshold: float = 0.0
+    gap: float = 0.0
+    gain: float = 0.0
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Plan(Layout):
+    """Everything that a run needs.
+
+    Attributes
+    ----------
+    scenario, habitat
+        The model's scenario and its habitat, with every omission filled.
+    start
+        The densities in each parcel at the start.
     period
         The steps in one cycle of the schedule, or 1.
+    linear
+        The linear theory of the run on uniform ground.
+    stand
+        What a strong Allee effect asks of a release, if there is one.
     """
 
     scenario: Scenario
-    grid: Grid
-    sequence: IntArray
+    habitat: Landscape
+    start: FloatArray
     period: int
     linear: Linearisation
-    tilts: tuple[float, float]
+    allee: bool
+    stand: defaults.Stand | None
     kernels: Sequence[Kernel]
     watched: int | None
-    threshold: float
     snapshots: Sequence[int]
+    places: Mapping[str, FloatArray]
 
 
 def plan_run(model: Model) -> Plan:
-    """Plan a simulation on a line."""
-    scenario, units = model.scenario, model.units
-    line = scenario.habitat or Line()
-    if not isinstance(line, Line):
-        raise UnsupportedError(f"This solver simulates a line, and the habitat is {line!r}.")
-    model.check_space(1)
-    releases = scenario.all_releases() or (Release({_founder(model): 10.0}),)
-    starts = [_span(release) for release in releases]
-    start = min(low for low, _ in starts), max(high for _, high in starts)
-    kernels = moving_kernels(model)
-    distances = [kernel.typical_distance() for kernel in kernels] or [1.0]
+    """Plan a simulation on a line or a plane."""
+    scenario, habitat = model.scenario, landscape(model)
+    dimensions, kernels = habitat.dimensions, moving_kernels(model)
+    model.check_space(dimensions)
+    move = max((kernel.typical_distance() for kernel in kernels), default=1.0)
     period = sum(count for _, count in model.cycle or [(0, 1)])
-    fat = any(0 in kernel.mgf_domain() for kernel in kernels)
-
-    cell = metres(line.cell) if line.cell is not None else _rounded(min(distances) / 8)
-    if line.cell is None and line.extent:
-        cell = min(cell, _rounded((metres(line.extent[1]) - metres(line.extent[0])) / 400))
-    steps = _steps(model, period)
-    sequence = model.sequence(steps)
-    cycle = model.cycle or [(int(i), len(list(run))) for i, run in itertools.groupby(sequence)]
+    sequence = model.sequence(steps := _steps(model, period))
     allee = any(phase.demography.has_allee_effect for phase in model.phases)
-    envelope = Linearisation(model, cycle, envelope=allee)
-    waves = _waves(envelope)
-    tilts = [min(wave.steepness, 20 / cell) if wave else 0.0 for wave in waves]
+    stand = defaults.Stand.of(model, sequence) if allee else None
+    releases, places = _releases(model, habitat, stand, move), _places(model, habitat)
 
-    released = sum(sum(release.individuals.values()) for release in releases)
+    released = defaults.released_densities(model, releases, move, dimensions)
     front = scenario.front or Front()
     watched = None if front.stage is None else model.stages.index(front.stage)
-    threshold = (
-        magnitude(front.threshold)
-        if front.threshold is not None
-        else _threshold(model, releases, sequence, watched, max(distances))
-    )
-
-    if line.extent:
-        ends = metres(line.extent[0]), metres(line.extent[1])
+    if front.threshold is None:
+        threshold = defaults.default_threshold(model, released, sequence, watched)
     else:
-        budget = _DEFAULT_FAT_CELLS if fat else _DEFAULT_CELLS
-        head = math.log(max(released / (threshold * max(distances)), 1))
-        if fat and scenario.duration is None:
-            steps = _steps_within(envelope, head, budget * cell / 2, period, steps)
-            sequence = sequence[:steps]
-        left, right = (
-            _room(envelope, wave, steps + period - 1, head, max(distances)) for wave in waves
-        )
-        if fat:
-            left = right = min(max(left, right), budget * max(cell, min(distances)) / 2)
-        if line.cell is None:
-            cell = max(cell, _rounded((left + right + start[1] - start[0]) / budget, up=True))
-        ends = _outward(start[0] - left, -1), _outward(start[1] + right, +1)
-    _check_size(model, ends, cell)
+        threshold = magnitude(front.threshold)
 
-    mirrored = (
-        ends[0] == -ends[1]
-        and line.boundary != "periodic"
-        and all(low == -high for low, high in starts)
-        and all(kernel.is_symmetric for kernel in kernels)
+    envelope, lift = _linearised(model, sequence, envelope=allee), _lift(habitat)
+    outlook = sizing.Outlook(
+        linear=envelope,
+        lift=lift,
+        waves=waves(envelope, lift),
+        kernels=kernels,
+        head=max(math.log(defaults.boosted(model, released, sequence) / threshold), 0),
+        cutoff=min(stand.critical / stand.densities.sum(), 0.1) if stand else 0.0,
+        centres=np.array([defaults.centre(release, dimensions) for release in releases]),
+        radii=np.array([defaults.radius(release) for release in releases]),
+        places=np.reshape(list(places.values()), (-1, dimensions)),
     )
-    grid = Grid.over(ends, cell, line.boundary, mirrored)
+    if scenario.duration is None:
+        steps = sizing.default_steps(habitat, outlook, period, steps, _last_snapshot(model))
+        sequence = sequence[:steps]
+    grid: Grid | PlaneGrid
+    if dimensions == 1:
+        abrupt = allee and defaults.is_abrupt(model, 1.1)
+        grid = sizing.line_grid(model, habitat, outlook, steps + period - 1, abrupt)
+    else:
+        grid = sizing.plane_grid(model, habitat, outlook, steps + period - 1)
+    snapshots = snapshot_steps(model, steps, math.prod(map(len, grid.centres())))
+    terrain = Terrain(habitat, model.demography, grid.edges())
+    start = _start(model, grid, terrain, releases)
+    left, right = (min(wave.steepness, 20 / grid.cell) if wave else 0.0 for wave in outlook.waves)
+    threshold_given = front.threshold or model.units.of(threshold, length=-dimensions)
     filled = scenario.replace(
         {
             "duration": scenario.duration or steps * model.step,
-            "front": Front(front.stage, front.threshold or units.of(threshold, length=-1)),
-            "habitat": line.replace(
-                {"extent": [units.length(end) for end in grid.ends], "cell": units.length(cell)}
-            ),
+            "front": Front(front.stage, threshold_given),
+            "habitat": (pinned := _pinned(model, habitat, grid)),
         }
-        | ({} if scenario.all_releases() else {"release": releases[0].individuals})
+        | _release_fields(releases)
     )
     return Plan(
-        scenario=filled,
         grid=grid,
+        terrain=terrain,
         sequence=sequence,
+        tilts=(left, right),
+        threshold=threshold,
+        gap=terrain.widest_gap(envelope.log_lambda, start),
+        gain=max(envelope.log_lambda + lift, 0) * steps + outlook.head,
+        scenario=filled,
+        habitat=pinned,
+        start=start,
         period=period,
-        linear=Linearisation(model, cycle) if allee else envelope,
-        tilts=(tilts[0], tilts[1]),
+        linear=envelope if model.cycle and not allee else _linearised(model, sequence),
+        allee=allee,
+        stand=stand,
         kernels=kernels,
         watched=watched,
-        threshold=threshold,
-        snapshots=snapshot_steps(model, steps, (ends[1] - ends[0]) / cell),
+        snapshots=snapshots,
+        places=places,
     )
+
+
+def landscape(model: Model) -> Landscape:
+    """The model's line or plane."""
+    habitat = model.scenario.habitat or Line()
+    if not isinstance(habitat, Landscape):
+        raise UnsupportedError(
+            f"This solver needs a line or a plane, and the habitat is {habitat!r}."
+        )
+    with located("scenario.habitat"):
+        habitat.check_rates(model.demography)
+    return habitat
 
 
 def moving_kernels(model: Model) -> list[Kernel]:
@@ -178,16 +212,26 @@ def snapshot_steps(model: Model, steps: int, cells: float) -> list[int]:
     return sorted(chosen)
 
 
-def _founder(model: Model) -> str:
-    return model.stages[int(founders(model).argmax())]
+def waves(linear: Linearisation, lift: float = 0.0) -> tuple[Wave | None, Wave | None]:
+    """The left and right waves; for a population that barely grows, of one that grows a little."""
+    if linear.log_lambda == -math.inf:
+        return None, None
+    lift = max(1e-3 - linear.log_lambda, lift)
+    right = linear.wave(+1, lift)
+    symmetric = all(kernel.is_symmetric for kernel in linear.kernels)
+    return right if symmetric else linear.wave(-1, lift), right
 
 
-def _span(release: Release) -> tuple[float, float]:
-    if len(release.at) > 1:
-        raise InputError("needs one coordinate in `at` on a line.", path="scenario.releases")
-    at = metres(release.at[0]) if release.at else 0.0
-    radius = metres(release.radius) if release.radius else 0.0
-    return at - radius, at + radius
+def _linearised(model: Model, sequence: IntArray, *, envelope: bool = False) -> Linearisation:
+    """The linear theory over one cycle, or over the whole run if the schedule does not repeat."""
+    cycle = model.cycle or [(int(i), len(list(run))) for i, run in itertools.groupby(sequence)]
+    return Linearisation(model, cycle, envelope=envelope)
+
+
+def _lift(habitat: Landscape) -> float:
+    """The logarithm of the most by which the map and any one zone raise a rate."""
+    best = 1.0 if habitat.quality is None else float(np.nanmax(habitat.quality.values))
+    return math.log(max(best, 1) * max([1.0, *(zone.quality for zone in habitat.zones)]))
 
 
 def _steps(model: Model, period: int) -> int:
@@ -209,90 +253,86 @@ def _last_snapshot(model: Model) -> int:
     return max((round(days(t) / days(model.step)) for t in model.scenario.snapshots), default=0)
 
 
-def _waves(linear: Linearisation) -> tuple[Wave | None, Wave | None]:
-    """The left and right waves; for a population that barely grows, of one that grows a little."""
-    if linear.log_lambda == -math.inf:
-        return None, None
-    lift = max(1e-3 - linear.log_lambda, 0.0)
-    right = linear.wave(+1, lift)
-    symmetric = all(kernel.is_symmetric for kernel in linear.kernels)
-    return right if symmetric else linear.wave(-1, lift), right
+def _releases(
+    model: Model, habitat: Landscape, stand: defaults.Stand | None, move: float
+) -> list[Release]:
+    """The releases. On a plane that lacks the origin, those without a place go to its middle."""
+    bounds, dimensions = habitat.bounds(), habitat.dimensions
+    wide = min(60 / dimensions**2 * move, np.ptp(bounds, axis=1).min() / 4 if bounds else math.inf)
+    if stand and stand.is_easily_founded(move**dimensions):
+        stand = None
+    releases = list(model.scenario.all_releases()) or [
+        defaults.default_release(model, stand, defaults.rounded(wide), dimensions)
+    ]
+    if bounds and dimensions == 2 and not _holds(bounds, np.zeros(2)):
+        middle = model.units.length(np.mean(bounds, axis=1))
+        return [each if each.at else each.replace({"at": middle}) for each in releases]
+    return releases
 
 
-def _room(linear: Linearisation, wave: Wave | None, steps: int, head: float, move: float) -> float:
-    """A distance that the front will not reach, given the log of release over threshold."""
-    if wave:
-        return 1.02 * max(wave.speed, 0) * steps + (head + 20) / wave.steepness + 30 * move
-    growth = max(linear.log_lambda, 0) * steps + head
-    return 1.5 * _fat_reach(linear, growth) + (30 + 4 * steps * bool(linear.kernels)) * move
+def _release_fields(releases: Sequence[Release]) -> dict[str, object]:
+    """The releases as a scenario's fields, with a plain first one as its `release`."""
+    plain = not releases[0].at and releases[0].radius is None
+    first = releases[0].individuals if plain else {}
+    return {"release": first, "releases": releases[plain:]}
 
 
-def _fat_reach(linear: Linearisation, log_gain: float) -> float:
-    """How far out the fattest kernel, multiplied by exp(log_gain), is as dense as near zero."""
-    reach = 0.0
-    for kernel in linear.kernels:
-        move = kernel.typical_distance()
-        x = move * np.geomspace(1, 1e15, 400)
-        level = np.maximum(kernel.log_density(x), kernel.log_density(-x)) + math.log(move)
-        reach = max(reach, x[level + log_gain > 0].max(initial=move))
-    return reach
+def _places(model: Model, habitat: Landscape) -> dict[str, FloatArray]:
+    places, bounds = {}, habitat.bounds()
+    for name, at in model.scenario.places.items():
+        places[name] = np.array([metres(each) for each in at])
+        path, shown = join_path(["scenario", "places", name]), list(map(format_quantity, at))
+        if len(at) != habitat.dimensions:
+            needed = ("one coordinate on a line", "x and y on a plane")[habitat.dimensions - 1]
+            raise InputError(f"needs {needed}.", path=path, value=shown)
+        if bounds and not _holds(bounds, places[name]):
+            problem = f"lies outside the habitat, which spans {_span(model, bounds)}. Move it."
+            raise InputError(problem, path=path, value=shown)
+    return places
 
 
-def _steps_within(linear: Linearisation, head: float, room: float, period: int, most: int) -> int:
-    """The longest run, in whole cycles, in which an accelerating front stays within `room`."""
-    move = max((kernel.typical_distance() for kernel in linear.kernels), default=0.0)
-    steps = most
-    while (shorter := period * math.floor(0.9 * steps / period)) >= max(
-        12, _last_snapshot(linear.model)
-    ):
-        if _room(linear, None, steps, head, move) <= room:
-            break
-        steps = shorter
-    return steps
+def _start(
+    model: Model, grid: Grid | PlaneGrid, terrain: Terrain, releases: Sequence[Release]
+) -> FloatArray:
+    """The density of each stage in each parcel at the start."""
+    n = terrain.spread(np.zeros((len(model.stages), len(grid.widths))))
+    for release in releases:
+        at = defaults.centre(release, len(grid.bounds))
+        where = ", ".join(format_quantity(model.units.length(each), 9) for each in at)
+        if not _holds(grid.bounds, at):
+            raise InputError(
+                f"does not hold the release at {where}: it spans {_span(model, grid.bounds)}. "
+                "Widen it, or move the release.",
+                path="scenario.habitat.extent",
+            )
+        footprint = terrain.spread(grid.footprint(at, defaults.radius(release)))
+        if not (area := float(terrain.mean(footprint[None])[0] @ grid.widths)):
+            raise InputError(
+                f"has the release at {where} in a barrier or on ground without data, where nothing "
+                "lives. Place it with scenario.releases.",
+                path="scenario.habitat",
+            )
+        n += np.outer([release.individuals.get(s, 0.0) / area for s in model.stages], footprint)
+    return n
 
 
-def _threshold(
-    model: Model, releases: Sequence[Release], sequence: IntArray, watched: int | None, move: float
-) -> float:
-    """A density well below both the release's and the one that crowding allows."""
-    counts = [sum(r.individuals.get(stage, 0) for r in releases) for stage in model.stages]
-    n: FloatArray = np.array(counts, dtype=float)[:, None] / move
-    level, levels = float(n.sum()) / 100, []
-    if not all(phase.demography.is_linear for phase in model.phases):
-        for index in sequence[:_DEFAULT_STEPS]:
-            demography = model.phases[index].demography
-            n = demography.limit(np.minimum(np.add(*demography.matrices(n[:, 0])) @ n, 1e100))
-            levels.append(float(n.sum() if watched is None else n[watched, 0]))
-        settled = float(np.median(levels[len(levels) // 2 :]))
-        if settled > max(levels) * 1e-9 and max(levels[len(levels) * 3 // 4 :]) > settled / 2:
-            level = min(level, settled / 20)
-    return _rounded(level)
+def _pinned(model: Model, habitat: Landscape, grid: Grid | PlaneGrid) -> Landscape:
+    """The habitat with its extent and its cell."""
+    length, changes = model.units.length, dict[str, object]()
+    if habitat.cell is None:
+        changes["cell"] = length(grid.cell)
+    if not habitat.extent or (habitat.quality is None and habitat.bounds() != grid.bounds):
+        bounds = grid.bounds if habitat.quality is None else habitat.bounds() or []
+        sides = [[length(low), length(high)] for low, high in bounds]
+        changes["extent"] = sides if len(sides) == 2 else sides[0]
+    # Cut from its file, a map is not read again.
+    return habitat.replace(changes | ({"file": None} if hasattr(habitat, "file") else {}))
 
 
-def _rounded(value: float, *, up: bool = False) -> float:
-    """The nearest of 1, 2, 5, 10... below a value, or above it."""
-    exponent = math.floor(math.log10(value))
-    choices = [float(f"{digit}e{exponent}") for digit in (0.5, 1, 2, 5, 10)]
-    if up:
-        return min(choice for choice in choices if choice >= value * (1 - 1e-9))
-    return max(choice for choice in choices if choice <= value * (1 + 1e-9))
+def _holds(bounds: Sequence[tuple[float, float]], at: FloatArray) -> bool:
+    return all(low <= place <= high for (low, high), place in zip(bounds, at, strict=True))
 
 
-def _outward(value: float, sign: int) -> float:
-    """A habitat's end, moved outwards to three figures."""
-    exponent = math.floor(math.log10(abs(value) or 1)) - 2
-    return sign * float(f"{math.ceil(sign * value / 10.0**exponent)}e{exponent}")
-
-
-def _check_size(model: Model, ends: tuple[float, float], cell: float) -> None:
-    cells, most = (ends[1] - ends[0]) / cell, MAX_VALUES // max(len(model.stages), 5)
-    span = format_quantity(model.units.length(ends[1] - ends[0]), 4)
-    if not 4 <= cells <= most:
-        fitting = _rounded(cells * cell / most, up=True) if cells > most else cells * cell / 100
-        offer = format_quantity(model.units.length(fitting), 3)
-        raise InputError(
-            f"cuts the habitat of {span} into {cells:,.0f} cells; this model allows 4 to {most:,}. "
-            f'Change the extent, or use a cell of "{offer}".',
-            path="scenario.habitat.cell",
-            value=format_quantity(model.units.length(cell), 6),
-        )
+def _span(model: Model, bounds: Sequence[tuple[float, float]]) -> str:
+    ends = ([format_quantity(model.units.length(end), 9) for end in side] for side in bounds)
+    return " by ".join(f"{low} to {high}" for low, high in ends)

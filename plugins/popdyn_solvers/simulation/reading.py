@@ -1,17 +1,38 @@
-"""Reading a run: its status, its speed, and what limits them."""
+"""Reading a run: its status, its speeds, and what limits them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 
-from popdyn import FloatArray, Model, Status, metres
+from popdyn import FloatArray, Model, Status
+from popdyn.arrays import IntArray
 from popdyn.units import format_quantity
+from popdyn_solvers.plane.grid import COMPASS
+from popdyn_solvers.simulation import defaults, notes
 from popdyn_solvers.simulation.fronts import corrected_speed, fit_law
 from popdyn_solvers.simulation.planning import Plan
 from popdyn_solvers.simulation.recording import Record
-from popdyn_solvers.simulation.stepping import SATURATION
+
+
+@attrs.frozen(eq=False)
+class _Track:
+    """The steps and outward positions from which one front is measured."""
+
+    steps: FloatArray
+    x: FloatArray
+    gaps: bool
+    edge_at: int | None
+
+    @property
+    def advance(self) -> float:
+        return float(self.x[-1] - self.x[0]) if len(self.x) > 1 else 0.0
+
+    @property
+    def speed(self) -> float | None:
+        return self.advance / float(self.steps[-1] - self.steps[0]) if len(self.x) > 1 else None
 
 
 class Reading:
@@ -21,135 +42,229 @@ class Reading:
     ----------
     fit_from
         The step from which the front is fitted; by default, halfway through.
+    shrinking
+        Gives the factor by which a rare population shrinks in this habitat, or None if it persists.
     """
 
-    def __init__(self, model: Model, plan: Plan, record: Record, fit_from: int | None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        plan: Plan,
+        record: Record,
+        fit_from: int | None,
+        shrinking: Callable[[], float | None],
+    ) -> None:
         self.model, self.plan, self.record, self.fit_from = model, plan, record, fit_from
-        self.allee = any(phase.demography.has_allee_effect for phase in model.phases)
-        self.notes = [*self._grid_notes()]
+        self.move = max((kernel.typical_distance() for kernel in plan.kernels), default=0.0)
+        self.notes: list[str] = []
         self.found: dict[str, Any] = {"status": Status.SPREADING}
-        if self._declines():
+        self.speeds: dict[str, float] = {}
+        self.corrected: dict[str, float] = {}
+        self.tracks = self._tracks(len(plan.sequence))
+        if self._dies_back() if plan.allee else self._cannot_grow(shrinking):
             self.found["status"] = Status.DECLINING
-        elif not plan.linear.kernels and not (self.allee and plan.kernels):
-            still = model.units.speed(0.0)
-            self.found = {"status": Status.STATIONARY, "speed": still, "speed_left": still}
+        elif not plan.linear.kernels and not (plan.allee and plan.kernels):
+            self._stand_still()
+        elif (plan.allee or not plan.habitat.is_uniform) and self._stalled():
+            self._stand_still()
+            self.found["front_motion"] = "stalled"
+            self.notes += notes.stalled(model, plan)
         else:
-            self._read_right()
-            self._read_left()
+            self._read_fronts()
+        for key, direction in zip(("speed", "speed_left"), plan.grid.directions, strict=False):
+            if direction in self.speeds:
+                self.found[key] = model.units.speed(self.speeds[direction])
 
-    def _declines(self) -> bool:
+    def _cannot_grow(self, shrinking: Callable[[], float | None]) -> bool:
+        """Without an Allee effect, a population declines exactly if it does so when rare."""
         plan, population = self.plan, self.record.population
-        if population[-1] == 0 or not (self.allee or plan.linear.grows):
+        improved = any(factor.max() > 1 for _, factor in plan.terrain.scaling)
+        if not plan.linear.grows and not improved:
             return True
-        window = self._window(len(population) - 1, None)
-        falling = len(window) > 1 and population[-1] < 0.99 * population[window[0]]
-        right, left = self.record.right, self.record.left
-        narrowing = not right[-1] - left[-1] >= right[window[0]] - left[window[0]]
-        return bool(falling and narrowing and self.model.cycle and len(population) > 20)
+        leaks = notes.share_lost(self.record) > 1e-6 and self._meets_edge()
+        if plan.habitat.is_uniform and not leaks and population[-1]:
+            return False
+        rising = population[-1] > population[self._window(len(population) - 1, None)[0]]
+        if rising and not leaks and not all(kernel.is_symmetric for kernel in plan.kernels):
+            return False  # it may drift on for ever, though it would wash out of any finite grid
+        if (factor := shrinking()) is not None:
+            self.notes.append(notes.too_small(factor))
+        elif not population[-1]:
+            self.notes.append(notes.CROWDED_OUT)
+        return factor is not None or not population[-1]
 
-    def _read_right(self) -> None:
-        units, linear = self.model.units, self.plan.linear
-        thin = all(kernel.mgf_domain()[1] > 0 for kernel in self.plan.kernels)
-        accelerates = linear.status == Status.ACCELERATING
-        steps, x = self._track(+1)
-        law = fit_law(steps, x - self._start(), units, thin=thin) if len(x) > 1 else None
+    def _meets_edge(self) -> bool:
+        return any(track.edge_at is not None or track.gaps for track in self.tracks)
+
+    def _dies_back(self) -> bool:
+        """With an Allee effect only the run itself can tell: it collapses, retreats or lasts."""
+        record, plan = self.record, self.plan
+        window = self._window(len(plan.sequence), None)
+        population = record.population[window]
+        steady = bool(self.model.cycle) and np.all(np.diff(population) <= 0)
+        falling = not population[-1] or population[-1] < population[0] * (0.9 if steady else 1e-3)
+        # Fronts that are about to meet hasten each other, so a retreat is read before that.
+        last, present = len(plan.sequence), np.isfinite(record.fronts[0])
+        if present.any() and not present[-1]:
+            last = int(
+                0.8 * np.flatnonzero(record.peaks >= np.median(record.peaks[present]) / 2)[-1]
+            )
+        tracks, peaks = self._tracks(last), record.peaks[self._window(last, self.fit_from)]
+        narrowing = sum(track.advance for track in tracks[:4]) < -2 * self._least_advance
+        if not (falling or (narrowing and population[-1] < population[0])):
+            return False
+        # Behind a retreating front the stand is intact; in a collapse it thins everywhere.
+        level = max(
+            0.95 * peaks[: len(peaks) // 2 + 1].mean(), plan.stand.critical if plan.stand else 0
+        )
+        established = peaks[len(peaks) // 2 :].max() > level
+        speed = next((track.speed for track in tracks if track.advance < 0), None)
+        if narrowing and established and speed and len(peaks) > 3:
+            self.found["front_motion"] = "retreating"
+            self.found["retreat_speed"] = self.model.units.speed(-speed)
+            self.notes += notes.pinning(self.model, plan, speed)
+        elif plan.stand:
+            self.notes.append(notes.under_threshold(self.model, plan))
+        return True
+
+    @property
+    def _least_advance(self) -> float:
+        return self.plan.grid.cell / 4
+
+    def _stalled(self) -> bool:
+        """Whether every front that has room to move has stayed put."""
+        free = [track for track in self.tracks if track.edge_at != 0]
+        if not free or any(track.edge_at or len(track.x) < 4 or track.gaps for track in free):
+            return False
+        return all(abs(track.advance) < self._least_advance for track in free)
+
+    def _stand_still(self) -> None:
+        self.found["status"] = Status.STATIONARY
+        self.speeds = dict.fromkeys(self.plan.grid.directions, 0.0)
+
+    def _read_fronts(self) -> None:
+        plan, units, track = self.plan, self.model.units, self.tracks[0]
+        self.notes += self._track_notes()
+        thin = [all(abs(k.mgf_domain()[side]) > 0 for k in plan.kernels) for side in (1, 0)]
+        origin = max(
+            defaults.centre(r, plan.habitat.dimensions)[0] for r in plan.scenario.all_releases()
+        )
+        law = (
+            fit_law(track.steps, track.x - origin, units, thin=thin[0])
+            if len(track.x) > 1
+            else None
+        )
         self.found["front_law"] = law
-        if accelerates or (self.allee and law and law.kind != "linear"):
-            if any(phase.demography.extinction_threshold for phase in self.model.phases):
-                accelerates = False
-            else:
-                self.found["status"], accelerates = Status.ACCELERATING, True
-                if law and law.kind == "linear":
-                    self.notes.append(
-                        "A fat tail makes this front accelerate, though the run is too short to "
-                        "show it. Lengthen scenario.duration."
-                    )
-        if accelerates or law is None:
-            return
-        plain = float((x[-1] - x[0]) / (steps[-1] - steps[0]))
-        self.found["speed"] = units.speed(plain)
-        if not self.allee and (wave := linear.wave(+1)):
-            self.found["linear_speed"] = units.speed(wave.speed)
-            if self.model.cycle:
-                crowded = not all(phase.demography.is_linear for phase in self.model.phases)
-                corrected = corrected_speed(steps, x, wave.steepness, crowded=crowded)
-                self.found["corrected_speed"] = units.speed(corrected)
-            if abs(plain - wave.speed) > 0.1 * abs(wave.speed):
+        accelerates = bool(plan.linear.grows and plan.linear.status == Status.ACCELERATING)
+        accelerates |= not plan.linear.grows and not plan.allee and not thin[0]
+        accelerates |= bool(plan.allee and not plan.stand and law and law.kind != "linear")
+        if any(phase.demography.extinction_threshold for phase in self.model.phases):
+            accelerates = False
+        if accelerates:
+            self.found["status"] = Status.ACCELERATING
+            if law and law.kind == "linear":
                 self.notes.append(
-                    f"The speed is far from its long-run value of "
-                    f"{format_quantity(units.speed(wave.speed), 5)}. Lengthen the run, and check "
-                    "the habitat's extent and cell."
+                    "A fat tail makes this front accelerate, though the run is too short to "
+                    "show it. Lengthen scenario.duration."
                 )
-
-    def _read_left(self) -> None:
-        if self.plan.grid.mirrored:
-            self.found["speed_left"] = self.found.get("speed")
+        held = plan.allee and not accelerates  # an Allee effect can hold even a fat tail steady
+        for index, (name, each) in enumerate(zip(plan.grid.directions, self.tracks, strict=True)):
+            steady = (thin[1] or held) if index == 1 else not accelerates
+            if steady and each.speed is not None:
+                self.speeds[name] = each.speed
+        if track.speed is None:
             return
-        steps, x = self._track(-1)
-        if len(x) > 1 and all(kernel.mgf_domain()[0] < 0 for kernel in self.plan.kernels):
-            self.found["speed_left"] = self.model.units.speed(
-                float((x[-1] - x[0]) / (steps[-1] - steps[0]))
+        moves = abs(track.advance) >= self._least_advance
+        motion = "stalled" if not moves else "advancing" if track.speed > 0 else "retreating"
+        self.found["front_motion"] = motion
+        if motion == "retreating":
+            self.found["retreat_speed"] = units.speed(-track.speed)
+        if accelerates:
+            return
+        if not plan.habitat.is_uniform:
+            self.notes.append(notes.varied(self.model, track.steps))
+        if plan.allee:
+            self.notes += notes.pinning(self.model, plan, track.speed)
+            self.notes += notes.unsettled(self.model, track.steps, track.x) if moves else ()
+        elif plan.habitat.is_uniform and not self._in_a_leaky_strip():
+            self._compare_with_theory(track.speed)
+
+    def _in_a_leaky_strip(self) -> bool:
+        """Whether the sides of a plane drain the front, so that open ground's theory fails."""
+        return self.plan.grid.boundary == "absorbing" and any(self._sides_met())
+
+    def _sides_met(self) -> list[bool]:
+        """Whether the north and the south side are reached before the east front is measured."""
+        first = self.tracks[0].steps[0]
+        return [track.edge_at is not None and track.edge_at < first for track in self.tracks[2:4]]
+
+    def _compare_with_theory(self, speed: float) -> None:
+        plan, units = self.plan, self.model.units
+        if not (wave := plan.linear.wave(+1)):
+            return
+        self.found["linear_speed"] = units.speed(wave.speed)
+        if self.model.cycle:
+            crowded = not all(phase.demography.is_linear for phase in self.model.phases)
+            curved = not all(self._sides_met())
+            for name, track in zip(plan.grid.directions, self.tracks, strict=True):
+                if track.speed is not None:
+                    self.corrected[name] = corrected_speed(
+                        track.steps, track.x, wave.steepness, crowded=crowded, dimensions=1 + curved
+                    )
+            self.found["corrected_speed"] = units.speed(self.corrected[plan.grid.directions[0]])
+        if self.model.cycle and abs(speed - wave.speed) > 0.1 * abs(wave.speed):
+            self.notes.append(
+                f"The speed is far from its long-run value of "
+                f"{format_quantity(units.speed(wave.speed), 5)}. Lengthen the run, and check "
+                "the habitat's extent and cell."
             )
 
-    def _track(self, sign: int) -> tuple[FloatArray, FloatArray]:
-        """The steps and the outward positions from which one front's speed is measured."""
-        plan, units = self.plan, self.model.units
-        side = "right" if sign > 0 else "left"
-        x = sign * (self.record.right if sign > 0 else self.record.left)
-        edge, tilt = sign * plan.grid.ends[sign > 0], plan.tilts[sign > 0]
-        move = max(kernel.typical_distance() for kernel in plan.kernels)
-        margin = max(8 / tilt if tilt else 0.02 * abs(edge), 5 * move, 2 * plan.grid.cell)
-        near = np.flatnonzero(x > edge - margin)
-        starts_there = x[0] > edge - margin  # as when the release fills one end of the habitat
-        last = len(x) - 1
-        if len(near):
-            last = max(int(near[0]) - 1, 0)
-            if not (starts_there and sign < 0):
-                self.notes.append(
-                    f"The {side} front nears the habitat's edge after "
-                    f"{format_quantity(units.time(last), 6)}, so its speed is measured only until "
-                    "then. Widen scenario.habitat.extent to follow it further."
-                )
-        window = self._window(last, self.fit_from)
-        seen = window[np.isfinite(x[window])]
-        if sign > 0 and len(seen) < len(window) and not (len(near) and last == 0):
-            self.notes.append(
+    def _tracks(self, last: int) -> list[_Track]:
+        """Each front up to the step `last`, or until it nears an edge."""
+        plan, fronts = self.plan, self.record.fronts[:, : last + 1]
+        edges = [end for low, high in plan.grid.bounds for end in (high, -low)]
+        met: list[float] = []
+        for index, edge in enumerate(edges):
+            tilt = plan.tilts[index != 1]
+            span = (edges[index] + edges[index ^ 1]) / 2
+            margin = max(8 / tilt if tilt else 0.02 * span, 5 * self.move, 2 * plan.grid.cell)
+            near = np.flatnonzero(fronts[index] > edge - margin)
+            met.append(max(int(near[0]) - 1, 0) if len(near) else math.inf)
+        for x, y in list(COMPASS.values())[4 : len(fronts)]:  # a diagonal meets either of two edges
+            met.append(min(met[x < 0], met[2 + (y < 0)]))
+        tracks = []
+        for x, step in zip(fronts, met, strict=True):
+            window = self._window(int(min(step, last)), self.fit_from)
+            seen = window[np.isfinite(x[window])]
+            edge_at = int(step) if step < math.inf else None
+            tracks.append(_Track(seen.astype(float), x[seen], len(seen) < len(window), edge_at))
+        return tracks
+
+    def _track_notes(self) -> list[str]:
+        found, track, units = [], self.tracks[0], self.model.units
+        # Only the first front matters if it starts at an edge: a release may well fill one end.
+        met = [
+            (each.edge_at, index)
+            for index, each in enumerate(self.tracks[:4])
+            if each.edge_at is not None and (each.edge_at or not index)
+        ]
+        if met:
+            step, index = min(met, key=lambda pair: (pair[1] > 0, pair))
+            found.append(
+                f"The {self.plan.grid.directions[index]} front nears the habitat's edge after "
+                f"{format_quantity(units.time(step), 6)}, so its speed is measured only until "
+                "then. Widen scenario.habitat.extent to follow it further."
+            )
+        if track.gaps and track.edge_at != 0:
+            found.append(
                 "The density is under the front's threshold everywhere for some of the time in "
                 "which the speed is measured. Lower scenario.front.threshold, or run for longer."
             )
-        elif sign > 0 and len(seen) < 2:
-            self.notes.append("The run is too short to give a speed: it needs two full cycles.")
-        return seen.astype(float), x[seen]
+        elif len(track.x) < 2 and track.edge_at is None:
+            found.append("The run is too short to give a speed: it needs two full cycles.")
+        return found
 
-    def _window(self, last: int, first: int | None) -> np.ndarray:
+    def _window(self, last: int, first: int | None) -> IntArray:
         """The steps up to `last` from halfway, a whole number of cycles apart."""
         first = max(last // 2 if first is None else first, min(last, 1))
         return np.arange(last, min(first, last) - 1, -self.plan.period)[::-1]
-
-    def _start(self) -> float:
-        releases = self.plan.scenario.all_releases()
-        return max(metres(r.at[0]) if r.at else 0.0 for r in releases)
-
-    def _grid_notes(self) -> Iterator[str]:
-        plan, record, units = self.plan, self.record, self.model.units
-        for kernel in plan.kernels:
-            if plan.grid.cell > (limit := kernel.typical_distance() / 2):
-                yield (
-                    f"Cells of {format_quantity(units.length(plan.grid.cell), 4)} are coarse for "
-                    f"{kernel!r}, which biases the speed. Set scenario.habitat.cell under "
-                    f"{format_quantity(units.length(limit), 2)}."
-                )
-        with np.errstate(divide="ignore", invalid="ignore"):
-            shares = np.diff(record.lost) / (record.population[1:] + np.diff(record.lost))
-        if (share := np.fmax.reduce(shares, initial=0)) > 1e-3:
-            yield (
-                f"Up to {share:.2%} of the population leaves the habitat in one step. Widen "
-                "scenario.habitat.extent, unless that is meant."
-            )
-        if record.final.max() >= SATURATION:
-            yield (
-                f"Nothing limits this population, so densities were held at {SATURATION:g} per "
-                "metre. The front is unaffected; densities and totals behind it are too low."
-            )
-        if not math.isfinite(plan.linear.log_lambda) and not self.allee:
-            yield "No stage replaces itself, so the population dies out."

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import blas, toeplitz
 
 from popdyn import FloatArray, UnsupportedError, frozen
-from popdyn_solvers.simulation.planning import Plan
+from popdyn_solvers.plane.direct import PlaneConvolution
+from popdyn_solvers.simulation.planning import Layout
 from popdyn_solvers.simulation.simulator import Simulator
 from popdyn_solvers.simulation.stencil import Convolution, Stencil
 
@@ -21,7 +22,7 @@ class Recursive(Simulator):
     terms are positive, so it is as accurate as direct summation.
     """
 
-    def convolution(self, stencil: Stencil, plan: Plan) -> Convolution:
+    def convolution(self, stencil: Stencil, layout: Layout) -> Convolution:
         sides = stencil.kernel.exponentials()
         if sides is None or any(x for x, _ in stencil.kernel.point_masses()):
             raise UnsupportedError(
@@ -42,6 +43,14 @@ class Recursive(Simulator):
         firsts *= neighbours / (firsts.sum() or 1)
         rightward = [mean > 0 for _, mean in sides]
         return _Recursion(stencil, firsts, np.exp(-np.array(decays)), rightward)
+
+    def plane_convolution(
+        self, weights: FloatArray, layout: Layout, depth: float
+    ) -> PlaneConvolution:
+        raise UnsupportedError(
+            "recursive works on a line only: on a plane, a kernel that is the same in every "
+            "direction is no sum of one-sided exponentials. Use the fft solver."
+        )
 
 
 class _Recursion:

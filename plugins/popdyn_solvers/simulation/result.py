@@ -1,12 +1,14 @@
-"""The result of a simulation on a line."""
+"""The result of a simulation."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
-from popdyn import Line, Model, Quantity, Result, Scenario, Status, outcome
+from popdyn import Model, Quantity, Result, Scenario, Status, outcome
 from popdyn.charts import Chart, Lines, Series
-from popdyn.result import Table, bulk, reported
+from popdyn.habitat import Landscape
+from popdyn.result import Table, bulk, reported, to_json
 from popdyn.units import format_quantity, format_unit
 from popdyn_solvers.analytic.neubert_caswell import NeubertCaswell
 from popdyn_solvers.simulation.fronts import FrontLaw
@@ -14,7 +16,7 @@ from popdyn_solvers.simulation.fronts import FrontLaw
 
 @outcome
 class Simulation(Result):
-    """A simulated invasion.
+    """A simulated invasion. On a plane it is a `PlaneSimulation`, with east for right.
 
     Attributes
     ----------
@@ -26,12 +28,18 @@ class Simulation(Result):
         The speed once the front's logarithmic lag is fitted too: a better guess of the long run.
     linear_speed
         The long-run speed by linear theory, where that holds.
+    front_motion
+        Whether the rightward front is advancing, stalled or retreating; None if it is not measured.
+    retreat_speed
+        How fast a retreating front falls back, as a positive speed.
+    arrivals
+        When the population reaches each named place and zone; None if it does not.
     front, front_left
         Where the fronts end; None if no place reaches the threshold.
     front_law
         Whether the front is linear, a power law or exponential in time, with the fit.
     growth_factor
-        λ per step at low density; under seasons, the geometric mean.
+        λ per step at low density on open, unscaled ground; under seasons, the geometric mean.
     population, lost
         The individuals alive at the end, and those that left the habitat.
     scenario
@@ -40,6 +48,8 @@ class Simulation(Result):
         The course of the run, one value per step.
     x, densities
         The cells, and the final density of each stage in them.
+    arrival_times
+        When each cell first reaches the front's threshold, between steps; NaN if it never does.
     snapshot_times, snapshots
         The times that the scenario asked for, and each stage's densities, one row per time.
     """
@@ -49,6 +59,9 @@ class Simulation(Result):
     speed_left: Quantity | None = reported("leftward speed", default=None)
     corrected_speed: Quantity | None = reported("corrected for lag", default=None)
     linear_speed: Quantity | None = reported("by linear theory", default=None)
+    front_motion: Literal["advancing", "stalled", "retreating"] | None = reported("", default=None)
+    retreat_speed: Quantity | None = reported("speed of retreat", default=None)
+    arrivals: Mapping[str, Quantity | None] = reported("")
     front: Quantity | None = reported("front")
     front_left: Quantity | None = reported("")
     front_law: FrontLaw | None = reported("", default=None)
@@ -62,21 +75,46 @@ class Simulation(Result):
     populations: np.ndarray = bulk()
     x: Quantity = bulk()
     densities: Mapping[str, Quantity] = bulk()
+    arrival_times: Quantity = bulk()
     snapshot_times: Quantity = bulk()
     snapshots: Mapping[str, Quantity] = bulk()
     profiles: Sequence[Series] = bulk()
+    density_warnings: tuple[str, ...] = bulk()
+
+    @property
+    def habitat(self) -> Landscape:
+        """The habitat as it was run."""
+        assert isinstance(self.scenario.habitat, Landscape)
+        return self.scenario.habitat
+
+    def values(self) -> dict[str, Any]:
+        values, quality = super().values(), self.habitat.quality
+        if quality is not None:  # the map stands once, in the model
+            values["scenario"] = to_json(self.scenario.replace({"habitat.quality": None}))
+            values["scenario"]["habitat"]["quality"] = repr(quality)
+        return values
+
+    def scalars(self) -> dict[str, Any]:
+        return super().scalars() | {f"arrivals.{name}": t for name, t in self.arrivals.items()}
 
     def summary(self) -> list[tuple[str, str]]:
         same = self.speed_left == self.speed
         lines = [line for line in super().summary() if not (same and line[0] == "leftward speed")]
+        if self.model.cycle is None:
+            renamed = {"by linear theory": "by linear theory, for the seasons drawn"}
+            lines = [(renamed.get(label, label), text) for label, text in lines]
+        if self.front_motion not in (None, "advancing"):
+            lines.insert(1, ("the front is", str(self.front_motion)))
         if self.front_law:
             lines.append(("front against time", self.front_law.formula()))
-        line, front = self.scenario.habitat, self.scenario.front
-        assert isinstance(line, Line)
-        assert line.extent
-        assert line.cell is not None
-        assert front
-        left, right = (format_quantity(end, 6) for end in line.extent)
+        for name, time in self.arrivals.items():
+            text = "not in this run" if time is None else format_quantity(time, 4)
+            lines.append((f"arrival at {name}", text))
+        habitat = self.habitat
+        assert habitat.extent
+        assert habitat.cell is not None
+        sides = [habitat.extent] if habitat.dimensions == 1 else habitat.extent
+        span = " by ".join(" to ".join(format_quantity(e, 8) for e in side) for side in sides)
         founders = (
             f"{count:g} {stage}"
             for release in self.scenario.all_releases()
@@ -87,30 +125,34 @@ class Simulation(Result):
             ("duration", format_quantity(self.times[-1], 6)),
             ("release", ", ".join(founders)),
             ("front defined as", f"{self._watched} at {format_quantity(self._threshold, 6)}"),
-            (
-                "habitat",
-                f"{left} to {right}, {line.boundary}, cell {format_quantity(line.cell, 6)}",
-            ),
+            ("habitat", f"{span}, {habitat.boundary}, cell {format_quantity(habitat.cell, 6)}"),
         ]
 
     def tables(self) -> dict[str, Table]:
+        axes = self._axes()
         tables: dict[str, Table] = {
-            "front": {
-                "time": self.times,
-                "front": self.fronts,
-                "front_left": self.fronts_left,
-                "population": self.populations,
-            },
-            "densities": {"x": self.x} | _columns(self.densities, "x"),
+            "front": {"time": self.times} | self._course(),
+            "densities": _long_form(axes, self.densities),
+            "arrival_times": _long_form(axes, {"arrival_time": self.arrival_times}),
         }
-        if count := len(self.snapshot_times):
-            tables["snapshots"] = {
-                "time": self.snapshot_times[np.repeat(np.arange(count), len(self.x))],
-                "x": self.x[np.tile(np.arange(len(self.x)), count)],
-            } | _columns(
-                {stage: rows.ravel() for stage, rows in self.snapshots.items()}, "time", "x"
-            )
+        if len(self.snapshot_times):
+            tables["snapshots"] = _long_form({"time": self.snapshot_times} | axes, self.snapshots)
+        if self.arrivals:
+            tables["arrivals"] = {"place": [*self.arrivals], "arrival": [*self.arrivals.values()]}
         return tables | super().tables()
+
+    def arrays(self) -> dict[str, tuple[tuple[str, ...], Any]]:
+        space = tuple(self._axes())
+        found: dict[str, tuple[tuple[str, ...], Any]] = {"time": (("time",), self.times)}
+        found |= {name: ((name,), values) for name, values in self._axes().items()}
+        found |= {name: (("time",), values) for name, values in self._course().items()}
+        found["arrival_time"] = space, self.arrival_times
+        found |= {f"density_{stage}": (space, each) for stage, each in self.densities.items()}
+        if len(self.snapshot_times):
+            found["snapshot_time"] = ("snapshot_time",), self.snapshot_times
+            axes = ("snapshot_time", *space)
+            found |= {f"snapshots_{stage}": (axes, each) for stage, each in self.snapshots.items()}
+        return found
 
     def pinned_model(self) -> Model:
         model: Model = self.model.replace({"scenario": self.scenario})
@@ -118,9 +160,31 @@ class Simulation(Result):
 
     def charts(self) -> Sequence[Chart]:
         charts: list[Chart] = [self._profile_chart(), self._front_chart()]
+        if self.arrivals or not self.habitat.is_uniform:
+            charts.append(self._arrival_chart())
         if self.linear_speed is not None and self.model.cycle:
             charts += self.model.solve(NeubertCaswell(), warn=False).charts()
         return charts
+
+    def _axes(self) -> dict[str, Quantity]:
+        """The cells along each axis of the densities."""
+        return {"x": self.x}
+
+    def _course(self) -> dict[str, Any]:
+        return {
+            "front": self.fronts,
+            "front_left": self.fronts_left,
+            "population": self.populations,
+        }
+
+    def _arrival_chart(self) -> Chart:
+        some = slice(None, None, len(self.x) // 4000 + 1)
+        return Lines(
+            "Arrival time",
+            f"position ({format_unit(self.x)})",
+            f"arrival ({format_unit(self.times)})",
+            [Series("", self.x.magnitude[some], self.arrival_times.magnitude[some])],
+        )
 
     @property
     def _watched(self) -> str:
@@ -170,6 +234,8 @@ class Simulation(Result):
         )
 
 
-def _columns(stages: Mapping[str, Quantity], *taken: str) -> dict[str, Quantity]:
-    """Densities by column name; a stage called like another column must not replace it."""
-    return {f"stage {name}" if name in taken else name: each for name, each in stages.items()}
+def _long_form(axes: Mapping[str, Quantity], grids: Mapping[str, Quantity]) -> Table:
+    """A row for each cell. A stage called like an axis must not replace it."""
+    indices = np.indices([len(axis) for axis in axes.values()]).reshape(len(axes), -1)
+    table = {name: axes[name][index] for name, index in zip(axes, indices, strict=True)}
+    return table | {f"stage {n}" if n in axes else n: grid.ravel() for n, grid in grids.items()}

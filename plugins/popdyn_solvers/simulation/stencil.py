@@ -43,7 +43,12 @@ def discretise(kernel: Kernel, cell: float, reach: int, sampling: str) -> Stenci
     """Put a kernel on a grid, keeping its mass."""
     edges = np.r_[-np.inf, (np.arange(-reach, reach + 2) - 0.5) * cell, np.inf]
     masses = kernel.cell_masses(edges)
-    weights = masses[1:-1]
+    weights, atoms, shared = masses[1:-1], np.zeros(2 * reach + 1), np.zeros(2 * reach + 1)
+    for x, weight in kernel.point_masses():
+        atoms[(edges[1:-2] <= x) & (x < edges[2:-1])] += weight
+        if edges[1] <= x < edges[-2]:  # its two neighbours share it, which keeps the mean move
+            place = np.clip(round(x / cell, 9), -reach, reach)
+            shared += weight * np.maximum(1 - np.abs(np.arange(-reach, reach + 1) - place), 0)
     if sampling == "nodes":
         with np.errstate(all="ignore"):
             nodes = kernel.density(np.arange(-reach, reach + 1, dtype=np.float64) * cell)
@@ -51,18 +56,25 @@ def discretise(kernel: Kernel, cell: float, reach: int, sampling: str) -> Stenci
             raise UnsupportedError(
                 f'{kernel!r} is infinite at a node, or zero at all. Use sampling = "cells".'
             )
-        atoms = np.zeros_like(weights)
-        for x, weight in kernel.point_masses():
-            atoms[(edges[1:-2] <= x) & (x < edges[2:-1])] += weight
-        weights = atoms + nodes * (weights.sum() - atoms.sum()) / nodes.sum()
+        weights = shared + nodes * (weights.sum() - atoms.sum()) / nodes.sum()
+    elif not np.array_equal(atoms, shared):
+        weights = shared + np.maximum(weights - atoms, 0)
     return Stencil(kernel, cell, weights, (float(masses[0]), float(masses[-1])))
 
 
-def needed_reach(kernel: Kernel, cell: float, tilts: tuple[float, float], most: int) -> int:
+def needed_reach(
+    kernel: Kernel,
+    cell: float,
+    tilts: tuple[float, float],
+    most: int,
+    depth: float = 0.0,
+    cell_masses: Callable[[FloatArray], FloatArray] | None = None,
+) -> int:
     """How many cells of a kernel matter, up to `most`.
 
     A front of steepness s weighs a move of x by exp(sx), so that is the weight under which what is
-    left out must be negligible. A fat tail is never cut.
+    left out must be negligible. A fat tail is never cut. `depth` lowers the logarithm of what is
+    negligible, and `cell_masses` stands in for the kernel's own along another axis.
     """
     low, high = kernel.mgf_domain()
     if low == 0 or high == 0:
@@ -72,13 +84,21 @@ def needed_reach(kernel: Kernel, cell: float, tilts: tuple[float, float], most: 
     reach = 1
     for sign, tilt in zip((-1, 1), tilts, strict=True):
         sides = np.sort(sign * np.r_[edges, np.inf])
-        masses = kernel.cell_masses(sides)[::sign]
+        masses = (cell_masses or kernel.cell_masses)(sides)[::sign]
         with np.errstate(divide="ignore"):
             weighted = np.log(masses) + tilt * np.r_[edges[1:], edges[-1]]
         log_total = max(float(kernel.log_mgf(np.array([sign * tilt]))[0]), 0.0)
         if log_total == math.inf:
             return most
         outside = np.logaddexp.accumulate(weighted[::-1])[::-1]
-        enough = np.flatnonzero(outside < log_total + math.log(_NEGLIGIBLE))
+        enough = np.flatnonzero(outside < log_total + math.log(_NEGLIGIBLE) - depth)
         reach = max(reach, int(distances[enough[0]]) if len(enough) else most)
     return min(reach, most)
+
+
+def crossing_depth(kernel: Kernel, gap: float, tilt: float) -> float:
+    """How far, as a logarithm, a jump over a gap falls below a leading edge of that length."""
+    if not gap:
+        return 0.0
+    left, _, right = kernel.cell_masses(np.array([-np.inf, -gap, gap, np.inf]))
+    return max(-math.log(max(min(left, right), 1e-280)) - tilt * gap, 0.0)

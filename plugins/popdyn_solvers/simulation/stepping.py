@@ -1,6 +1,7 @@
 """The stepping loop that every simulator shares. Densities have the shape (stages, cells)."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import TypeAlias
 
@@ -13,6 +14,9 @@ from popdyn.phase import Phase
 from popdyn.progress import track
 
 Move: TypeAlias = Callable[[FloatArray], FloatArray]
+Scaling: TypeAlias = Sequence[tuple[BoolArray, FloatArray]]
+"""Pairs of some entries of [U, F], and what multiplies them in each cell."""
+
 _Factors: TypeAlias = tuple[FloatArray, FloatArray, FloatArray | float]
 
 SATURATION = 1e150
@@ -25,19 +29,34 @@ def evolve(
     model: Model, n: FloatArray, sequence: IntArray, mover: Callable[[Kernel], Move]
 ) -> Iterator[FloatArray]:
     """Yield the densities at the start and after each step of a sequence of phases."""
-    mover = cache(mover)
-    rule = _CrowdingFirst if model.crowding == "before-dispersal" else _DispersalFirst
-    steps = {index: rule(model.phases[index], mover) for index in np.unique(sequence)}
-    # Between two checks, densities cannot climb from the saturation to an overflow.
-    bounds = np.array([phase.demography.rate_bounds for phase in model.phases])
-    interval = 8 if bounds.min() >= 0 and bounds.sum(axis=(2, 3)).max() < 1e12 else 1
-    yield n
-    for count, index in enumerate(track(sequence.tolist(), len(sequence), "Simulating"), start=1):
-        demography = model.phases[index].demography
-        n = demography.limit(steps[index](n))
-        if count % interval == 0 or count == len(sequence):
-            _keep_in_range(n, demography)
+    return Stepper(model, mover).run(n, sequence)
+
+
+class Stepper:
+    """A model's phases as steps, ready for any number of runs."""
+
+    def __init__(
+        self, model: Model, mover: Callable[[Kernel], Move], scaling: Scaling = ()
+    ) -> None:
+        self._phases, mover = model.phases, cache(mover)
+        rule = _CrowdingFirst if model.crowding == "before-dispersal" else _DispersalFirst
+        self._step = cache(lambda index: rule(model.phases[index], mover, scaling))
+        # Between two checks, densities cannot climb from the saturation to an overflow.
+        bounds = np.array([phase.demography.rate_bounds for phase in model.phases])
+        gain = math.prod(max(float(factor.max()), 1) for _, factor in scaling)
+        self._interval = 8 if bounds.min() >= 0 and gain * bounds.sum((2, 3)).max() < 1e12 else 1
+
+    def run(self, n: FloatArray, sequence: IntArray) -> Iterator[FloatArray]:
+        """Yield the densities at the start and after each step. The next step starts from them."""
+        indices = sequence.tolist()
+        steps = {index: self._step(index) for index in set(indices)}
         yield n
+        for count, index in enumerate(track(indices, len(indices), "Simulating"), start=1):
+            demography = self._phases[index].demography
+            n = demography.limit(steps[index](n))
+            if count % self._interval == 0 or count == len(indices):
+                _keep_in_range(n, demography)
+            yield n
 
 
 def _keep_in_range(n: FloatArray, demography: Demography) -> None:
@@ -61,16 +80,28 @@ def moves(kernel: Kernel | None) -> bool:
 class _Flow:
     """The transitions that share a kernel, restricted to the stages that they join."""
 
-    def __init__(self, demography: Demography, mask: BoolArray) -> None:
+    def __init__(self, demography: Demography, mask: BoolArray, scaling: Scaling) -> None:
         self.move: Move | None = None
         self.mask = mask & np.any(np.array(demography.rate_bounds) != 0, axis=0)
         self.targets = np.flatnonzero(self.mask.any(axis=(0, 2)))
         self.sources = np.flatnonzero(self.mask.any(axis=(0, 1)))
         self._entries = [np.argwhere(self.mask[::-1, row]).tolist() for row in self.targets]
-        self._dense = self.mask.sum() > 4 * len(self.targets)
+        self._on_all = [factor for scaled, factor in scaling if scaled[self.mask].all()]
+        self._on_some = [
+            (scaled, factor)
+            for scaled, factor in scaling
+            if scaled[self.mask].any() and not scaled[self.mask].all()
+        ]
+        self._dense = self.mask.sum() > 4 * len(self.targets) and not self._on_some
 
     def __call__(self, factors: _Factors, n: FloatArray) -> FloatArray:
         """What reaches each of `targets` from the densities `n`."""
+        result = self._projected(factors, n)
+        for factor in self._on_all:
+            result *= factor
+        return result
+
+    def _projected(self, factors: _Factors, n: FloatArray) -> FloatArray:
         survival, reproduction, crowding = factors
         if self._dense and survival.ndim == reproduction.ndim == 2:
             born = (reproduction * self.mask[1])[self.targets] @ n
@@ -80,6 +111,9 @@ class _Flow:
         for total, target, entries in zip(result, self.targets, self._entries, strict=True):
             for position, (survives, source) in enumerate(entries):
                 rate = (survival if survives else reproduction)[target, source]
+                for scaled, factor in self._on_some:
+                    if scaled[1 - survives, target, source]:
+                        rate = rate * factor
                 if not position:
                     np.multiply(n[source], rate, out=total)
                     if not survives:
@@ -94,7 +128,7 @@ class _Flow:
 class _CrowdingFirst:
     """Rates follow the density where individuals start; then they move."""
 
-    def __init__(self, phase: Phase, mover: Callable[[Kernel], Move]) -> None:
+    def __init__(self, phase: Phase, mover: Callable[[Kernel], Move], scaling: Scaling) -> None:
         self.demography = phase.demography
         masks: dict[Kernel | None, BoolArray] = {}
         for route in phase.routes:
@@ -102,7 +136,7 @@ class _CrowdingFirst:
             masks[kernel] = masks.get(kernel, False) | route.mask
         self.flows = []
         for kernel, mask in masks.items():
-            flow = _Flow(self.demography, mask)
+            flow = _Flow(self.demography, mask, scaling)
             if len(flow.targets):
                 flow.move = mover(kernel) if kernel else None
                 self.flows.append(flow)
@@ -119,8 +153,8 @@ class _DispersalFirst(_CrowdingFirst):
     A stage lands where its survivors do, or if it has none, where its offspring do.
     """
 
-    def __init__(self, phase: Phase, mover: Callable[[Kernel], Move]) -> None:
-        super().__init__(phase, mover)
+    def __init__(self, phase: Phase, mover: Callable[[Kernel], Move], scaling: Scaling) -> None:
+        super().__init__(phase, mover, scaling)
         rates = self.demography.rate_bounds[1].copy()
         rates[1, :, rates[0].any(axis=0)] = 0
         totals = rates.sum(axis=(0, 1))

@@ -5,7 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from popdyn import UnsupportedError, frozen
 from popdyn.arrays import FloatArray, IntArray
-from popdyn_solvers.simulation.planning import Plan
+from popdyn_solvers.plane import direct
+from popdyn_solvers.simulation.planning import Layout
 from popdyn_solvers.simulation.simulator import Simulator
 from popdyn_solvers.simulation.stencil import Convolution, Stencil
 
@@ -21,14 +22,23 @@ class Trapezoid(Simulator):
     the reference for the other two simulators.
     """
 
-    def convolution(self, stencil: Stencil, plan: Plan) -> Convolution:
-        products = len(plan.grid.x) * len(stencil.weights) * len(plan.sequence)
-        if products > MAX_PRODUCTS:
-            raise UnsupportedError(
-                f"trapezoid would need {products:.0e} products for {stencil.kernel!r}, above its "
-                f"limit of {MAX_PRODUCTS:.0e}. Use the fft solver, or wider cells."
-            )
+    def convolution(self, stencil: Stencil, layout: Layout) -> Convolution:
+        _check_work(stencil.weights, layout, repr(stencil.kernel))
         return DirectSum(stencil.weights)
+
+    def plane_convolution(
+        self, weights: FloatArray, layout: Layout, depth: float
+    ) -> direct.PlaneConvolution:
+        _check_work(weights, layout, "this plane")
+        return direct.DirectSum(weights)
+
+
+def _check_work(weights: FloatArray, layout: Layout, subject: str) -> None:
+    if (products := len(layout.grid.widths) * weights.size * len(layout.sequence)) > MAX_PRODUCTS:
+        raise UnsupportedError(
+            f"trapezoid would need {products:.0e} products for {subject}, above its "
+            f"limit of {MAX_PRODUCTS:.0e}. Use the fft solver, or wider cells."
+        )
 
 
 class DirectSum:

@@ -1,0 +1,128 @@
+"""Convolution on a plane by sums of positive terms, which are accurate however small they are."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from popdyn.arrays import FloatArray
+
+Box: TypeAlias = tuple[slice, slice]
+"""Rows and columns of an array, each with a start and a stop."""
+
+PlaneConvolution: TypeAlias = Callable[[FloatArray, Box], FloatArray]
+"""Takes densities with empty land around them, and returns what lands in a box within them."""
+
+RUN = 32
+_WORKSPACE = 1 << 20
+
+
+def bounding_box(values: np.ndarray) -> Box | None:
+    """The smallest box that holds all that is not zero."""
+    rows = np.flatnonzero(values.any(axis=1))
+    if not len(rows):
+        return None
+    columns = np.flatnonzero(values[rows[0] : rows[-1] + 1].any(axis=0))
+    return slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
+
+
+def near(box: Box, reach: tuple[int, int], limits: Box) -> Box:
+    """The part of `limits` within `reach` of a box; it may be empty."""
+
+    def side(axis: int) -> slice:
+        start = max(box[axis].start - reach[axis], limits[axis].start)
+        return slice(start, max(min(box[axis].stop + reach[axis], limits[axis].stop), start))
+
+    return side(0), side(1)
+
+
+def within(box: Box, outer: Box) -> Box:
+    """A box counted from the corner of another."""
+    (rows, columns), top, left = box, outer[0].start, outer[1].start
+    return slice(rows.start - top, rows.stop - top), slice(
+        columns.start - left, columns.stop - left
+    )
+
+
+def shape_of(box: Box) -> tuple[int, int]:
+    """The number of rows and of columns."""
+    return box[0].stop - box[0].start, box[1].stop - box[1].start
+
+
+def reach_of(weights: FloatArray) -> tuple[int, int]:
+    """The longest move in rows and in columns."""
+    return weights.shape[0] // 2, weights.shape[1] // 2
+
+
+def factors(weights: FloatArray) -> tuple[FloatArray, FloatArray] | None:
+    """The kernels along y and along x whose product is the given one, as for a Gaussian."""
+    y, x = weights.sum(axis=1), weights.sum(axis=0) / (weights.sum() or 1)
+    return (y, x) if np.allclose(np.outer(y, x), weights, rtol=1e-11, atol=1e-290) else None
+
+
+class DirectSum:
+    """Sums each row of the kernel over short runs of cells, as a matrix product."""
+
+    def __init__(self, weights: FloatArray) -> None:
+        self._reach = reach_of(weights)
+        self._bands = [(j, _band(row)) for j, row in enumerate(weights[::-1]) if row.any()]
+
+    def __call__(self, source: FloatArray, box: Box) -> FloatArray:
+        """What lands in the box."""
+        result, occupied = np.zeros(shape_of(box)), bounding_box(source)
+        if occupied is None or 0 in shape_of(reached := near(occupied, self._reach, box)):
+            return result
+        (rows, columns), (up, across) = shape_of(reached), self._reach
+        runs, width = -(-columns // RUN), RUN + 2 * across
+        padded = np.zeros((rows + 2 * up, runs * RUN + 2 * across))
+        senders = near(reached, self._reach, occupied)
+        corner = slice(reached[0].start - up, None), slice(reached[1].start - across, None)
+        padded[within(senders, corner)] = source[senders]
+        windows = sliding_window_view(padded, width, axis=1)[:, ::RUN]
+        count, parts = max(_WORKSPACE // (len(padded) * width), 1), []
+        for first in range(0, runs, count):
+            part = np.ascontiguousarray(windows[:, first : first + count])
+            total = np.zeros((rows * part.shape[1], RUN))
+            for shift, band in self._bands:
+                total += part[shift : shift + rows].reshape(-1, width) @ np.ascontiguousarray(band)
+            parts.append(total.reshape(rows, -1))
+        result[within(reached, box)] = np.hstack(parts)[:, :columns]
+        return result
+
+
+class AxisByAxis:
+    """Moves densities along y and then along x, for a kernel that is a product of two."""
+
+    def __init__(self, y: FloatArray, x: FloatArray) -> None:
+        self._reach = len(y) // 2, len(x) // 2
+        self._bands = [np.ascontiguousarray(_band(weights)) for weights in (y, x)]
+
+    def __call__(self, source: FloatArray, box: Box) -> FloatArray:
+        """What lands in the box."""
+        result, occupied = np.zeros(shape_of(box)), bounding_box(source > 0)
+        if occupied is None or 0 in shape_of(reached := near(occupied, self._reach, box)):
+            return result
+        rows, columns = within(reached, occupied)
+        halfway = np.empty((shape_of(reached)[0], shape_of(occupied)[1]))
+        for part, senders, band in self._runs(0, rows, shape_of(occupied)[0]):
+            np.matmul(band.T, source[occupied][senders], out=halfway[part])
+        landed = result[within(reached, box)]
+        for part, senders, band in self._runs(1, columns, halfway.shape[1]):
+            np.matmul(halfway[:, senders], band, out=landed[:, part])
+        return result
+
+    def _runs(self, axis: int, wanted: slice, size: int) -> list[tuple[slice, slice, FloatArray]]:
+        """Each run of the wanted outputs, the inputs that reach it, and the matrix between them."""
+        reach, band, runs = self._reach[axis], self._bands[axis], []
+        for start in range(wanted.start, wanted.stop, RUN):
+            count, first = min(RUN, wanted.stop - start), start - reach
+            low, high = max(first, 0), min(start + count + reach, size)
+            part = slice(start - wanted.start, start - wanted.start + count)
+            runs.append((part, slice(low, high), band[low - first : high - first, :count]))
+        return runs
+
+
+def _band(weights: FloatArray) -> FloatArray:
+    """A view of the matrix that takes the inputs around a run to its outputs."""
+    return sliding_window_view(np.pad(weights[::-1], RUN - 1), RUN)[:, ::-1]
