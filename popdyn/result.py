@@ -112,7 +112,7 @@ class Result:
 
     def values(self) -> dict[str, Any]:
         """The reported fields by name."""
-        return {name: getattr(self, name) for name in _reported(type(self))}
+        return {name: getattr(self, name) for name in _reported(cast(Any, type(self)))}
 
     def scalars(self) -> dict[str, Any]:
         """The reported fields that are one number, quantity or word, or None."""

@@ -1,16 +1,20 @@
 """The contract of a solver."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias, TypeVar
 
+from popdyn.arrays import IntArray
 from popdyn.parameters import Component, frozen
-from popdyn.result import Result
+from popdyn.result import Result, Table
 
 if TYPE_CHECKING:
     from popdyn.model import Model
 
-__all__ = ["Solver"]
+__all__ = ["Shortcut", "Solver"]
+
+Shortcut: TypeAlias = tuple[IntArray, Table]
+"""The indices of the variants that were solved, and their values."""
 
 R_co = TypeVar("R_co", bound=Result, covariant=True)
 
@@ -35,3 +39,11 @@ class Solver(Component, Generic[R_co]):
     def solve_many(self, models: Sequence["Model"]) -> list[R_co]:
         """Solve several models, as `solve` would. Override it where a batch is faster."""
         return [self.solve(model) for model in models]
+
+    def solve_columns(self, model: "Model", columns: Mapping[str, Any]) -> Shortcut | None:
+        """A shortcut for studies: the `Result.scalars` of many variants of `model`, as columns.
+
+        `columns` holds a `popdyn.parameters.Column` of values for each path. The answer is None if
+        there is no shortcut, and it leaves out any variant whose result would carry a warning.
+        """
+        return None

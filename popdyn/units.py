@@ -129,9 +129,10 @@ def as_quantity(value: object, unit: str | None = None) -> Quantity:
 
 def magnitude(value: Quantity | float) -> float:
     """A value as a float in metres and days, the units of every contract."""
+    size: Any = value
     if isinstance(value, PlainQuantity):
-        return float(value.magnitude * _describe(_powers(value))[0])
-    return float(value)
+        size = value.magnitude * _describe(_powers(value))[0]
+    return size if getattr(size, "ndim", 0) else float(size)  # type: ignore[no-any-return]
 
 
 def metres(length: Quantity) -> float:

@@ -1,5 +1,6 @@
 """Validated fields, and the one mechanism that reads and replaces them by path."""
 
+from popdyn.parameters._columns import Column, is_column
 from popdyn.parameters._component import Component, frozen
 from popdyn.parameters._fields import (
     array,
@@ -25,6 +26,7 @@ from popdyn.parameters._plain import to_plain
 from popdyn.parameters._spec import FrozenMapping, Spec, specs
 
 __all__ = [
+    "Column",
     "Component",
     "FrozenMapping",
     "Spec",
@@ -38,6 +40,7 @@ __all__ = [
     "from_plain",
     "frozen",
     "integer",
+    "is_column",
     "join_path",
     "length",
     "list_of",

@@ -263,10 +263,14 @@ def _converters(cls: type) -> dict[str, Callable[[Any], Any]] | None:
         hasattr(cls, "__attrs_pre_init__")
         or any(vars(base).get("__slots__") for base in cls.__mro__)
         or not getattr(cls, "__init__").__code__.co_filename.startswith("<attrs")  # noqa: B009
-        or any(field.validator or not field.init or KEY not in field.metadata for field in fields)
+        or any(field.validator or not field.init or not _is_declared(field) for field in fields)
     ):
         return None
     return {field.name: partial(field.converter.converter, field=field) for field in fields}
+
+
+def _is_declared(field: Any) -> bool:
+    return KEY in field.metadata and isinstance(field.converter, attrs.Converter)
 
 
 @cache

@@ -20,6 +20,7 @@ import numpy as np
 
 from popdyn import registry
 from popdyn.errors import InputError, located, suggest
+from popdyn.parameters._columns import is_column
 from popdyn.parameters._paths import join_path
 from popdyn.parameters._spec import KEY, FrozenMapping, Spec, specs
 from popdyn.units import Quantity, as_quantity, dimension, magnitude
@@ -289,8 +290,8 @@ def _one(unit: str) -> Quantity:
 
 
 def _number(value: object) -> float:
-    if type(value) is float and math.isfinite(value):
-        return value
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     if isinstance(value, str) and value.rstrip().endswith("%"):
         raise InputError("is a percentage. Write it as a fraction, like 0.58.", value=value)
     try:
@@ -318,7 +319,12 @@ def _ranged(kind: str, convert: Callable[[Any], Any], options: Range) -> Any:
     low = options.get("minimum", 0 if positive else -math.inf)
     high = options.get("maximum", math.inf)
 
-    def checked(value: object) -> Any:
+    def checked(value: Any) -> Any:
+        if type(value) is not float and is_column(value) and kind != "integer":
+            sizes = np.asarray(getattr(value, "magnitude", value))
+            checked(value[sizes.argmin()])
+            checked(value[sizes.argmax()])
+            return value
         result = convert(value)
         size = result if type(result) is float else magnitude(result)
         if positive and size <= 0:

@@ -42,7 +42,7 @@ def join_path(keys: Iterable[str]) -> str:
 
 
 def is_component(node: object) -> bool:
-    return hasattr(node, "_replaced")
+    return hasattr(type(node), "_replaced")  # a quantity is slow to deny an attribute
 
 
 def children(node: Any) -> Mapping[str, Any]:
@@ -92,7 +92,7 @@ def flatten(changes: Iterable[tuple[Keys, Any]]) -> Changes:
     """Open tables into deeper paths, so that they merge. One with a type stays whole."""
     flat: Changes = []
     for keys, value in changes:
-        if hasattr(value, "keys") and isinstance(value, Mapping) and value and "type" not in value:
+        if isinstance(value, Mapping) and value and "type" not in value:
             flat += flatten(((*keys, str(key)), each) for key, each in value.items())
         else:
             flat.append((keys, value))

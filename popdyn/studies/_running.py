@@ -17,11 +17,12 @@ from popdyn.parameters._spec import KEY
 from popdyn.progress import reporting, track
 from popdyn.result import Result
 from popdyn.solver import Solver
+from popdyn.studies._columns import as_columns
 from popdyn.studies._workers import Lost, spread
 from popdyn.units import format_unit
 
 _R = TypeVar("_R", bound=Result)
-_LARGEST_BATCH = 500
+_LARGEST_BATCH, _FEWEST_IN_COLUMNS = 1000, 16
 _UNITS: dict[object, str] = {}
 
 
@@ -64,7 +65,7 @@ class Job:
         solver = getattr(self.model, "solver", None)  # a model in continuous time has none
         if solver is None or type(solver).solve_many is Solver.solve_many:
             return 1
-        return min(math.ceil(count / 16), _LARGEST_BATCH)
+        return min(math.ceil(count / 10), _LARGEST_BATCH)
 
     def check_paths(self, paths: Iterable[str], points: Sequence[Any]) -> None:
         """Refuse a misspelt path at once. One that the model lacks may be one that it takes."""
@@ -84,23 +85,48 @@ class Job:
 
     def __call__(self, chunk: Sequence[tuple[int, Any]]) -> list[Record]:
         """Solve some numbered points. Whatever goes wrong with one stays in its record."""
-        records, models, made = [], [], []
+        records, pending = [], {}
         with reporting(None):
             for index, point in chunk:
-                inputs: Mapping[str, Any] = {}
                 try:
-                    changes = self.changes(point)
-                    inputs = self.inputs(changes)
-                    models.append(self.model.replace(changes))
-                    made.append((index, inputs))
+                    pending[index] = self.changes(point)
                 except Exception as error:
-                    records.append(Record(index, _plain(inputs), error=describe(error)))
-            for (index, inputs), result in zip(made, _solved(models), strict=True):
-                if isinstance(result, str):
-                    records.append(Record(index, _plain(inputs), error=result))
-                else:
-                    values = _plain({**inputs, **self.outputs(result)})
-                    records.append(Record(index, values, result.warnings))
+                    records.append(Record(index, {}, error=describe(error)))
+            records += self._in_columns(pending)
+            return records + self._one_by_one(pending)
+
+    def _in_columns(self, pending: dict[int, Mapping[str, Any]]) -> list[Record]:
+        """Solve, and remove from `pending`, the points for which the solver has a shortcut."""
+        if len(pending) < _FEWEST_IN_COLUMNS or type(self).outputs is not Job.outputs:
+            return []
+        indices, columns = as_columns(self.model, pending)
+        found = columns and self.model.solver.solve_columns(self.model, columns)
+        if not found:
+            return []
+        rows, outputs = found
+        names, records = list(outputs), []
+        for row, *cells in zip(rows.tolist(), *map(_cells, outputs.values()), strict=True):
+            values = _plain(self.inputs(pending.pop(indices[row])))
+            values.update(zip(names, cells, strict=True))
+            records.append(Record(indices[row], values))
+        return records
+
+    def _one_by_one(self, pending: Mapping[int, Mapping[str, Any]]) -> list[Record]:
+        records, models, made = [], [], []
+        for index, changes in pending.items():
+            inputs: Mapping[str, Any] = {}
+            try:
+                inputs = self.inputs(changes)
+                models.append(self.model.replace(changes))
+                made.append((index, inputs))
+            except Exception as error:
+                records.append(Record(index, _plain(inputs), error=describe(error)))
+        for (index, inputs), result in zip(made, _solved(models), strict=True):
+            if isinstance(result, str):
+                records.append(Record(index, _plain(inputs), error=result))
+            else:
+                values = _plain({**inputs, **self.outputs(result)})
+                records.append(Record(index, values, result.warnings))
         return records
 
 
@@ -170,6 +196,16 @@ def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
             size = value.magnitude
             plain[name] = (size if isinstance(size, np.ndarray) else float(size), _unit(value))
     return plain
+
+
+def _cells(column: Any) -> list[Any]:
+    """A column's values as `_plain` would give them, with None for NaN."""
+    if isinstance(column, list):
+        return [each.value if isinstance(each, enum.Enum) else each for each in column]
+    if not hasattr(column, "unit_items"):
+        return [None if size != size else size for size in column.tolist()]
+    unit = _unit(column)
+    return [None if size != size else (size, unit) for size in column.magnitude.tolist()]
 
 
 def _unit(value: Any) -> str:

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 import popdyn
 from popdyn.sequences import Stochastic
-from popdyn.studies import sweep
+from popdyn.studies import sweep, uncertainty
 
 SEASONAL = resources.files("popdyn") / "examples" / "dimidiata_seasonal.toml"
 
@@ -72,7 +72,18 @@ def cases():
         lambda: [[seasonal_speed(f, d) for d in distances] for f in fecundities],
         agree,
         goal=10,
-        repeats=1,
+    )
+
+    sources = dict(zip(grid, ["uniform(1, 6)", "uniform(20 m, 200 m)"], strict=True))
+    drawn = uncertainty(model, sources, draws=10_000).inputs
+    eggs, flights = (drawn[path] for path in sources)
+    pairs = list(zip(eggs.tolist(), flights.magnitude.tolist(), strict=True))
+    yield Case(
+        "10,000 seasonal speeds in an uncertainty run",
+        lambda: uncertainty(model, sources, draws=10_000).outputs["speed"].magnitude,
+        lambda: [seasonal_speed(*pair) for pair in pairs],
+        agree,
+        goal=10,
     )
 
     eggs, flights = [4.42, 2.21, 0.5, 0.1], [120.0, 60.0, 30.0, 10.0]

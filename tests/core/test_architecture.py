@@ -1,5 +1,6 @@
 import ast
 import importlib
+import pkgutil
 import subprocess
 import sys
 from pathlib import Path
@@ -16,7 +17,11 @@ def test_the_bundled_plugins_use_only_public_names(repository):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "popdyn":
                 assert "._" not in node.module, path
-                public = importlib.import_module(node.module).__all__
+                module = importlib.import_module(node.module)
+                inner = (
+                    each.name for each in pkgutil.iter_modules(getattr(module, "__path__", []))
+                )
+                public = [*module.__all__, *(name for name in inner if not name.startswith("_"))]
                 assert {alias.name for alias in node.names} <= set(public), (path, node.module)
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from popdyn import FloatArray, InputError, days, duration, frozen, number, probability
 from popdyn.demography import Entries
 from popdyn.units import OptionalMeasure
@@ -39,7 +41,7 @@ class Diapause(TwoStage):
         history, derived = self.life_history, dict(super().derive(source))
         if history is not None and self.delayed_survival is None:
             through = self.delayed_survival_ratio * history.survival_to_adult
-            if through > 1:
+            if np.any(through > 1):
                 raise InputError(
                     f"makes survival through the pause {through:.4g}, which is above 1. "
                     "Lower it, or give delayed_survival.",

@@ -1,6 +1,6 @@
 """From the four figures of a life table to the rates of one step."""
 
-import math
+import numpy as np
 
 from popdyn import (
     Component,
@@ -82,9 +82,9 @@ class LifeHistory(Component):
         if waiting_times == "geometric":
             self._check_step(step, "adult_lifespan", ageing, "adult survival would be negative")
             self._check_step(step, "development_time", developing, "maturation would exceed 1")
-            adult_survival, maturation = max(1 - ageing, 0.0), min(developing, 1.0)
+            adult_survival, maturation = np.maximum(1 - ageing, 0), np.minimum(developing, 1)
         elif waiting_times == "exponential":
-            adult_survival, maturation = math.exp(-ageing), -math.expm1(-developing)
+            adult_survival, maturation = np.exp(-ageing), -np.expm1(-developing)
         else:
             problem = f"is not an option. {suggest(waiting_times, WAITING_TIMES)}"
             raise InputError(problem, path="waiting_times", value=waiting_times)
@@ -96,7 +96,7 @@ class LifeHistory(Component):
         )
 
     def _check_step(self, step: Quantity, name: str, ratio: float, consequence: str) -> None:
-        if ratio > 1 + 1e-12:
+        if np.any(ratio > 1 + 1e-12):
             raise InputError(
                 f"is longer than {name} ({format_quantity(getattr(self, name), 6)}), so "
                 f'{consequence}. Use a shorter step, or waiting_times = "exponential".',

@@ -91,3 +91,27 @@ def _quartic(c: FloatArray, best: IntArray) -> tuple[FloatArray, FloatArray, Flo
         offset = t + middle - best
         valid = (best > 0) & (best < _POINTS - 1) & (bend > 0) & (np.abs(offset) < 1)
     return np.where(valid, offset, 0.0), value, np.where(valid, roughness, np.inf)
+
+
+def smooth_minima(
+    speeds: Callable[[IntArray, FloatArray], FloatArray], start: FloatArray, limit: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """`minima` by Newton's method, with a third of the points; NaN where that does not settle."""
+    least, where = np.full((2, len(start)), np.nan)
+    rows, x, spacing = np.arange(len(start)), np.log(start), np.full(len(start), 0.3)
+    for _ in range(10):
+        if not len(rows):
+            break
+        # In x, which is ln s with the limit moved to infinity, c is close to a parabola.
+        points = x[:, None] + spacing[:, None] * (-1, 0, 1)
+        below, here, above = speeds(rows, 1 / (np.exp(-points) + 1 / limit[rows, None])).T
+        with np.errstate(all="ignore"):
+            slope, bend = (above - below) / 2, above + below - 2 * here
+            move = np.clip(-slope / np.abs(bend) * spacing, -1.5, 1.5)
+            done = (np.abs(move) < 5e-4) & (spacing < 2e-3) & (bend > 1e-9 * np.abs(here))
+            least[rows[done]] = (here - slope**2 / bend / 2)[done]
+        x += move
+        where[rows[done]] = 1 / (np.exp(-x[done]) + 1 / limit[rows[done]])
+        going = ~done & np.isfinite(move)
+        rows, x, spacing = rows[going], x[going], np.clip(np.abs(move[going]) / 20, 5e-4, 0.3)
+    return least, where

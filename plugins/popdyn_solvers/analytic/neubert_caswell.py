@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from popdyn import Model, Solver, Status, UnsupportedError, frozen
 from popdyn.arrays import BoolArray
 from popdyn.parameters import integer, number
+from popdyn.solver import Shortcut
+from popdyn_solvers.analytic.columns import solve_columns
 from popdyn_solvers.analytic.courses import Repeating, Sample
 from popdyn_solvers.analytic.linear import Batch, Wave, founders
 from popdyn_solvers.analytic.sampling import Estimate
@@ -65,6 +67,9 @@ class NeubertCaswell(Solver[InvasionSpeed]):
                 found = _fields(batch, *batch.both_waves())
                 results.update(zip(part, (InvasionSpeed(**each) for each in found), strict=True))
         return [results[index] for index in range(len(models))]
+
+    def solve_columns(self, model: Model, columns: Mapping[str, Any]) -> Shortcut | None:
+        return solve_columns(model, columns) if type(self) is NeubertCaswell else None
 
     def _sampled(self, model: Model) -> StochasticSpeed:
         if self.steps:
