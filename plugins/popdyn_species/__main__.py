@@ -9,9 +9,9 @@ from typing import Any
 import attrs
 import click
 
-from popdyn import registry
 from popdyn.errors import suggest
 from popdyn.parameters import to_plain
+from popdyn.registry import entries
 from popdyn.result import to_json
 from popdyn_species import Species
 
@@ -25,7 +25,7 @@ def command(name: str | None, as_json: bool) -> None:
     NAME limits the list to one species.
     """
     known: dict[str, Any] = {
-        e.name: e.component for e in registry.entries() if issubclass(e.component, Species)
+        e.name: e.component for e in entries() if issubclass(e.component, Species)
     }
     if name is not None and name not in known:
         raise click.BadParameter(f'"{name}" is not a species. {suggest(name, known)}')

@@ -1,6 +1,6 @@
 """The black bean aphid."""
 
-from popdyn import as_quantity, frozen
+from popdyn import Measure, as_quantity, duration, frozen
 from popdyn_demography import LifeTable
 from popdyn_species.citation import Citation, Species
 from popdyn_species.publications import HANCE
@@ -21,7 +21,7 @@ _FECUNDITY = (
 class AphisFabae(Species, LifeTable):
     """The black bean aphid Aphis fabae: a daily life table from the laboratory (Hance)."""
 
-    step = as_quantity("1 day")
+    step: Measure = duration(default="1 day", kw_only=True)
     age_unit = as_quantity("1 day")
     ages = tuple(range(len(_SURVIVORSHIP)))
     survivorship = _SURVIVORSHIP

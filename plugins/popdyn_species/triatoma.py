@@ -4,7 +4,7 @@ import math
 
 import attrs
 
-from popdyn import InputError, as_quantity, days, frozen
+from popdyn import InputError, Measure, as_quantity, days, duration, frozen
 from popdyn.units import format_quantity
 from popdyn_demography import Diapause, LifeHistory, Rates, TwoStage
 from popdyn_species.citation import Citation, Species
@@ -39,7 +39,7 @@ def _laboratory_rates(*names: str) -> Citation:
 class TriatomaDimidiata(Species, TwoStage):
     """The Chagas vector Triatoma dimidiata in the laboratory (Zeledón, through Mesk 2016)."""
 
-    step = _WEEK
+    step: Measure = duration(default=_WEEK, kw_only=True)
     life_history = _DIMIDIATA
     citations = (_LABORATORY,)
 
@@ -48,9 +48,9 @@ class TriatomaDimidiata(Species, TwoStage):
 class TriatomaDimidiataDiapause(Species, Diapause):
     """Triatoma dimidiata in the laboratory, with an assumed pause before adulthood."""
 
-    step = _WEEK
+    step: Measure = duration(default=_WEEK, kw_only=True)
     life_history = _DIMIDIATA
-    diapause = 0.4
+    diapause: float = 0.4
     citations = (
         _LABORATORY,
         Citation(
@@ -66,7 +66,7 @@ class TriatomaDimidiataDiapause(Species, Diapause):
 class _WeeklyRates(Species, TwoStage):
     """Rates published for one week, with no life history from which to find another step's."""
 
-    step = _WEEK
+    step: Measure = duration(default=_WEEK, kw_only=True)
 
     def validate(self) -> None:
         if not math.isclose(days(self.step), days(_WEEK)):
@@ -109,7 +109,7 @@ class TriatomaDimidiataFieldSurvival(_WeeklyRates):
 class TriatomaInfestans(Species, TwoStage):
     """The Chagas vector Triatoma infestans in the laboratory (Rabinovich, through Mehiaoui)."""
 
-    step = _WEEK
+    step: Measure = duration(default=_WEEK, kw_only=True)
     life_history = LifeHistory("160.72 days", "114.8 days", 0.51, 149.09)
     citations = (
         Citation(
