@@ -49,3 +49,6 @@ nav:
       - limits.md
       - validation.md
       - performance.md
+validation:
+  omitted_files: warn
+  anchors: warn

@@ -3,7 +3,7 @@
 import numpy as np
 
 import popdyn
-from popdyn import FloatArray, Measure, as_quantity, frozen, length, metres, number, probability
+from popdyn import FloatArray, Measure, duration, frozen, length, metres, number, probability
 
 __all__ = ["Thistle", "Wind"]
 
@@ -15,7 +15,7 @@ class Thistle(popdyn.Demography):
     """Buried seeds, rosettes, and plants that flower once and die."""
 
     stages = ("seed", "rosette", "flowering")
-    step = as_quantity("1 year")
+    step: Measure = duration(default="1 year", kw_only=True)
 
     seeds: float = number(minimum=0, default=300)
     germination: float = probability(default=0.05)
