@@ -22,7 +22,7 @@ class Sample(ABC):
     @property
     def size(self) -> int:
         """The number of individuals."""
-        return round(self.counts.sum())
+        return round(float(self.counts.sum()))
 
     @property
     def farthest(self) -> float:
@@ -73,7 +73,7 @@ class Distances(Sample):
 
     @property
     def size(self) -> int:
-        return round(self.counts.sum() + self.zeros)
+        return round(float(self.counts.sum() + self.zeros))
 
     @property
     def nuisances(self) -> int:

@@ -40,7 +40,11 @@ CASES = {
         truncated,
     ),
     "16 traps, Poisson": ("plane-exponential", {"scale": 30}, lambda rng: catches(rng, 0)),
-    "16 traps, 5 times the variance": ("plane-exponential", {"scale": 30}, lambda rng: catches(rng, 4)),
+    "16 traps, 5 times the variance": (
+        "plane-exponential",
+        {"scale": 30},
+        lambda rng: catches(rng, 4),
+    ),
 }
 
 
