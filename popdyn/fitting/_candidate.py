@@ -1,7 +1,7 @@
 """A family at its best fit, and the kernels near it that the data allow."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 
 import attrs
 import numpy as np
@@ -55,18 +55,25 @@ class Candidate:
         """
         family, other = self.family, resample(self._smoothed, rng, dispersion)
         refit, cost = family.refit(other, self.point)
-        gain, step = max(family.cost(other, self.point) - cost, 0), self.point - refit
-        if np.any(np.clip(self.point + step, *family.bounds) != self.point + step):
+        gain = max(family.cost(other, self.point) - cost, 0)
+        step = self._centre - family.straightened(refit)
+        if np.any(np.clip(2 * self.point - refit, *family.bounds) != 2 * self.point - refit):
             step = -step
 
+        @cache
+        def point(stretch: float) -> FloatArray:
+            return family.straightened(self._centre + stretch * step, back=True)
+
         def excess(stretch: float) -> float:
-            loss = family.cost(self.sample, self.point + stretch * step) - self.cost
+            loss = family.cost(self.sample, point(stretch)) - self.cost if stretch else 0
             return math.sqrt(min(max(loss, 0), 100 * gain)) - math.sqrt(gain)
 
-        stretch = optimize.brentq(excess, 0, 3, xtol=0.01) if excess(0) < 0 < excess(3) else 1
-        return _with_staying(
-            family.law(np.clip(self.point + stretch * step, *family.bounds)), other
-        )
+        stretch = optimize.brentq(excess, 0, 3, xtol=0.02) if gain and excess(3) > 0 else 1
+        return _with_staying(family.law(point(stretch)), other)
+
+    @cached_property
+    def _centre(self) -> FloatArray:
+        return self.family.straightened(self.point)
 
     @cached_property
     def _smoothed(self) -> Sample:

@@ -84,6 +84,18 @@ class Family:
         """The kernel at a point."""
         return self.cls(**self.values(point, digits))
 
+    def straightened(self, point: FloatArray, *, back: bool = False) -> FloatArray:
+        """A point with its lengths rescaled to stand for the median move, or the way `back`.
+
+        A scale and a shape trade off along a curved ridge. The median and the shape hardly do.
+        """
+        lengths = np.array([spec.kind == "length" for spec in self.fields.values()])
+        if len(point) > 1 and lengths.any():
+            inside = np.clip(point, *self.bounds)
+            shift = math.log(self.law(inside).typical_distance()) - inside[lengths].mean()
+            point = point + lengths * (-shift if back else shift)
+        return np.clip(point, *self.bounds) if back else point
+
     def cost(self, sample: Sample, point: FloatArray) -> float:
         """Minus the log-likelihood, with a penalty that leads back inside the bounds."""
         inside = np.clip(point, *self.bounds)
@@ -145,8 +157,9 @@ class Family:
             outer = limit if stride >= abs(limit - inner) else inner + side * stride
             if excess(outer) > 0:
                 root = optimize.brentq(excess, inner, outer, xtol=1e-3 * abs(outer - best[index]))
-                excess(root)
-                return path[root][0], True
+                # A jump on the way up is where the likelihood can no longer be computed.
+                bounded = abs(excess(root)) < 0.2 or side < 0
+                return path[root][0], bounded
             inner, stride = outer, 2 * stride
         return path[limit][0], False
 

@@ -228,3 +228,18 @@ def test_a_nested_kernel_saves_and_loads(annual, tmp_path):
 def test_a_displacement_is_not_taken_for_a_law_of_distances(kernel):
     with pytest.raises(InputError, match="is not a Radial"):
         TwoSided(kernel)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "law"),
+    [
+        (DistanceGamma("1 m", 2.5), lambda s: (1 - s) ** -2.5),
+        (DistanceGamma("1 m", 14), lambda s: (1 - s) ** -14),
+        (DistanceWald("1 m", "2 m"), lambda s: np.exp(2 * (1 - np.sqrt(1 - s)))),
+        (DistanceEmpirical([0, 3], "m"), lambda s: (1 + np.exp(3 * s)) / 2),
+    ],
+)
+def test_the_transform_averages_that_of_the_distance_over_directions(kernel, law):
+    s = 0.5 + 1j * np.array([0, 0.7, 3, 20])
+    expected = law(np.outer(s, np.cos((np.arange(4000) + 0.5) * math.pi / 4000))).mean(axis=1)
+    np.testing.assert_allclose(kernel.transform(s), expected, atol=1e-9 * abs(expected[0]))

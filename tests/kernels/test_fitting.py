@@ -217,3 +217,9 @@ def test_bad_or_ambiguous_input_is_refused(cli, table, text, options, message):
 def test_arguments_that_disagree_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         fit(**options)
+
+
+def test_distances_that_fill_the_searched_radius_bound_no_scale():
+    result = fit(np.linspace(1, 99, 50), radius="100 m")
+    assert result.families[0].parameters["mean_distance"].high is None
+    assert any("beyond the radius" in note for note in result.warnings)
