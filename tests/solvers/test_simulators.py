@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from popdyn import Line, PopdynWarning, UnsupportedError
-from popdyn_demography import BevertonHolt, Ricker
-from popdyn_kernels import Cauchy, ExponentialPower, Gaussian, Laplace, Uniform
+from popdyn import Line, Model, PopdynWarning, UnsupportedError
+from popdyn_demography import BevertonHolt, LogisticMap, Ricker
+from popdyn_kernels import Cauchy, Dirac, Drift, ExponentialPower, Gaussian, Laplace, Uniform
 from popdyn_solvers import FFT, Recursive, Trapezoid
 
 CROWDING = BevertonHolt("5 / m")
@@ -173,3 +173,31 @@ def test_memory_holds_neither_a_square_matrix_nor_every_step(example, solver):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 150 * 22_001 * 8  # less than one stage at every step
+
+
+@pytest.mark.parametrize("growth", [1.1, 5])
+def test_the_default_habitat_holds_an_uncrowded_cauchy_front(annual, growth):
+    assert annual(growth, Cauchy("1 m")).solve(FFT()).status == "accelerating"
+
+
+@pytest.mark.parametrize("solver", [Trapezoid(), FFT()], ids=type)
+def test_a_reflecting_end_keeps_everyone_under_drift(annual, solver):
+    scenario = {"habitat": Line(["-20 m", "40 m"], "1 m", "reflecting"), "duration": "30 years"}
+    found = annual(1, Drift(Gaussian("5 m"), "4 m"), scenario=scenario).solve(solver, warn=False)
+    assert found.population == pytest.approx(10, rel=1e-9)
+
+
+def test_an_exact_move_between_nodes_keeps_its_mean_and_is_reported(annual):
+    scenario = {"habitat": Line(cell="1 m"), "duration": "20 years"}
+    found = annual(1.5, Drift(Dirac(), "3.3 m"), scenario=scenario).solve(FFT(), warn=False)
+    assert any("are coarse" in note for note in found.warnings)
+    assert np.average(found.x.m, weights=found.densities["plant"].m) == pytest.approx(66)
+
+
+def test_a_release_that_crowding_wipes_out_is_explained_and_is_not_the_default():
+    model = Model(LogisticMap(r=1, capacity="1 / m", step="1 year"), {"*": Laplace("5 m")})
+    model = model.replace({"scenario.duration": "60 years"})
+    assert model.solve(Recursive()).status == "spreading"
+    found = model.replace({"scenario.release": {model.stages[0]: 10}}).solve("fft", warn=False)
+    assert found.status == "declining"
+    assert any("Densities pass 2 / m" in note for note in found.warnings)

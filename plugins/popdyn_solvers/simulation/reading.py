@@ -228,6 +228,8 @@ class Reading:
             tilt = plan.tilts[index != 1]
             span = (edges[index] + edges[index ^ 1]) / 2
             margin = max(8 / tilt if tilt else 0.02 * span, 5 * self.move, 2 * plan.grid.cell)
+            if plan.stand:  # such a front is pushed from behind, and has no long leading edge
+                margin = min(margin, max(15 * self.move, 2 * plan.grid.cell))
             near = np.flatnonzero(fronts[index] > edge - margin)
             met.append(max(int(near[0]) - 1, 0) if len(near) else math.inf)
         for x, y in list(COMPASS.values())[4 : len(fronts)]:  # a diagonal meets either of two edges
