@@ -11,8 +11,8 @@ from popdyn.arrays import FloatArray
 Box: TypeAlias = tuple[slice, slice]
 """Rows and columns of an array, each with a start and a stop."""
 
-PlaneConvolution: TypeAlias = Callable[[FloatArray, Box], FloatArray]
-"""Takes densities with empty land around them, and returns what lands in a box within them."""
+PlaneConvolution: TypeAlias = Callable[[FloatArray, Box, FloatArray], None]
+"""Takes densities with empty land around them, and puts what lands in a box into an array of zeros."""
 
 RUN = 32
 _WORKSPACE = 1 << 20
@@ -68,11 +68,11 @@ class DirectSum:
         self._reach = reach_of(weights)
         self._bands = [(j, _band(row)) for j, row in enumerate(weights[::-1]) if row.any()]
 
-    def __call__(self, source: FloatArray, box: Box) -> FloatArray:
-        """What lands in the box."""
-        result, occupied = np.zeros(shape_of(box)), bounding_box(source)
+    def __call__(self, source: FloatArray, box: Box, result: FloatArray) -> None:
+        """Put what lands in the box into `result`."""
+        occupied = bounding_box(source)
         if occupied is None or 0 in shape_of(reached := near(occupied, self._reach, box)):
-            return result
+            return
         (rows, columns), (up, across) = shape_of(reached), self._reach
         runs, width = -(-columns // RUN), RUN + 2 * across
         padded = np.zeros((rows + 2 * up, runs * RUN + 2 * across))
@@ -88,7 +88,6 @@ class DirectSum:
                 total += part[shift : shift + rows].reshape(-1, width) @ np.ascontiguousarray(band)
             parts.append(total.reshape(rows, -1))
         result[within(reached, box)] = np.hstack(parts)[:, :columns]
-        return result
 
 
 class AxisByAxis:
@@ -98,29 +97,25 @@ class AxisByAxis:
         self._reach = len(y) // 2, len(x) // 2
         self._bands = [np.ascontiguousarray(_band(weights)) for weights in (y, x)]
 
-    def __call__(self, source: FloatArray, box: Box) -> FloatArray:
-        """What lands in the box."""
-        result, occupied = np.zeros(shape_of(box)), bounding_box(source > 0)
+    def __call__(self, source: FloatArray, box: Box, result: FloatArray) -> None:
+        """Put what lands in the box into `result`, a few rows at a time so that they stay cached."""
+        occupied = bounding_box(source > 0)
         if occupied is None or 0 in shape_of(reached := near(occupied, self._reach, box)):
-            return result
-        rows, columns = within(reached, occupied)
-        halfway = np.empty((shape_of(reached)[0], shape_of(occupied)[1]))
-        for part, senders, band in self._runs(0, rows, shape_of(occupied)[0]):
-            np.matmul(band.T, source[occupied][senders], out=halfway[part])
-        landed = result[within(reached, box)]
-        for part, senders, band in self._runs(1, columns, halfway.shape[1]):
-            np.matmul(halfway[:, senders], band, out=landed[:, part])
-        return result
-
-    def _runs(self, axis: int, wanted: slice, size: int) -> list[tuple[slice, slice, FloatArray]]:
-        """Each run of the wanted outputs, the inputs that reach it, and the matrix between them."""
-        reach, band, runs = self._reach[axis], self._bands[axis], []
-        for start in range(wanted.start, wanted.stop, RUN):
-            count, first = min(RUN, wanted.stop - start), start - reach
-            low, high = max(first, 0), min(start + count + reach, size)
-            part = slice(start - wanted.start, start - wanted.start + count)
-            runs.append((part, slice(low, high), band[low - first : high - first, :count]))
-        return runs
+            return
+        (up, across), columns = self._reach, shape_of(reached)[1]
+        runs, senders = -(-columns // RUN), near(reached, self._reach, occupied)[1]
+        halfway, landed = np.zeros((RUN, runs * RUN + 2 * across)), np.empty((RUN, runs, RUN))
+        left = senders.start - reached[1].start + across
+        middle = halfway[:, left : left + senders.stop - senders.start]
+        windows = sliding_window_view(halfway, RUN + 2 * across, axis=1)[:, ::RUN].swapaxes(0, 1)
+        wanted = result[within(reached, box)]
+        for row in range(0, len(wanted), RUN):
+            first = reached[0].start + row - up
+            low, high = max(first, 0), min(first + RUN + 2 * up, len(source))
+            band = self._bands[0][low - first : high - first]
+            np.matmul(band.T, source[low:high, senders], out=middle)
+            np.matmul(windows, self._bands[1], out=landed.swapaxes(0, 1))
+            wanted[row : row + RUN] = landed.reshape(RUN, -1)[: len(wanted) - row, :columns]
 
 
 def _band(weights: FloatArray) -> FloatArray:

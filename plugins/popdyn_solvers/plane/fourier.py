@@ -19,8 +19,8 @@ from popdyn_solvers.plane.transforms import NOISE, Layered, Tilted
 _TOLERANCE = 1e-6
 _TILTS = np.arange(-8, 9) / 6  # as shares of the front's steepness
 _WIDEST = 300.0  # the most that a tilt may change a logarithm along one side of a transform
-_WORTHWHILE = 0.7  # a tilt that serves a smaller share of the blocks costs more than two halves
-_SAMPLE = 300  # blocks by which tilts are judged
+_WORTHWHILE = 0.8  # a tilt that serves a smaller share of the blocks costs more than two halves
+_SAMPLE = 120  # blocks by which tilts are judged
 
 
 class Patchwork:
@@ -65,15 +65,17 @@ class Patchwork:
         y, x = (np.exp(np.outer(t, move)) for t, move in zip(self._tilts, moves, strict=True))
         self._floors = np.log(y @ weights @ x.T) + math.log(NOISE)
 
-    def __call__(self, source: FloatArray, box: Box) -> FloatArray:
-        """What lands in the box."""
-        result, block = np.zeros(shape_of(box)), self._block
+    def __call__(self, source: FloatArray, box: Box, result: FloatArray) -> None:
+        """Put what lands in the box into `result`: the highest of the transforms' lower bounds."""
+        block = self._block
         bands = [source[row : row + block].max(axis=0) for row in range(0, len(source), block)]
         tops = np.maximum.reduceat(bands, np.arange(0, source.shape[1], block), axis=1)
         everywhere = slice(0, tops.shape[0]), slice(0, tops.shape[1])
-        estimate = scale = self._estimate(tops, everywhere)
+        estimate, envelope = np.zeros((2, *tops.shape))
+        self._estimate(tops, everywhere, estimate)
         if self._envelope:
-            scale = np.maximum(scale, np.minimum(self._envelope(tops, everywhere), self._threshold))
+            self._envelope(tops, everywhere, envelope)
+        scale = np.maximum(estimate, np.minimum(envelope, self._threshold))
         allowed = np.maximum(_TOLERANCE * scale, 1e-290)
         needed = np.zeros(tops.shape, dtype=bool)
         needed[self._blocks(box)] = (estimate > allowed)[self._blocks(box)]
@@ -92,15 +94,13 @@ class Patchwork:
                 if (ends := self._ends(covered, logs, source, box)) is None:
                     continue
                 level = self._peaks(logs, ends[0], np.array(tilt[:1]), np.array(tilt[1:])).item()
-                landed = self._tilted(source, *ends, tilt, level)
+                self._tilted(source, *ends, tilt, level, result[within(ends[1], box)])
             elif small or (halves := _halves(needed)) is None:
                 landed = self._layered(source, *ends, math.exp(allowed[needed].min()))
+                part = result[within(ends[1], box)]
+                np.maximum(part, landed, out=part)
             else:
                 pending += halves
-                continue
-            part = result[within(ends[1], box)]
-            np.maximum(part, landed, out=part)  # each is a lower bound, so the highest is the best
-        return result
 
     def _ends(
         self, blocks: BoolArray, logs: FloatArray, source: FloatArray, box: Box

@@ -181,26 +181,26 @@ class PlaneMover:
 
     def __call__(self, densities: FloatArray) -> FloatArray:
         """Where rows of densities land, as a new array."""
-        moved, widths = np.empty_like(densities), self._grid.widths
+        moved, widths = np.zeros(densities.shape), self._grid.widths
         for row, landed in zip(densities, moved, strict=True):
-            landed[:] = self._moved(row.reshape(self._grid.shape)).ravel()
+            self._move(row.reshape(self._grid.shape), landed.reshape(self._grid.shape))
             if self._leaving is not None:
                 self.lost += float(row @ self._leaving)
             if self._far:  # a move longer than a lap of a closed habitat lands anywhere alike
                 landed += self._far * (row @ widths) / widths.sum()
         return moved if self._scale is None else moved * self._scale
 
-    def _moved(self, density: FloatArray) -> FloatArray:
+    def _move(self, density: FloatArray, landed: FloatArray) -> None:
         for axis, sources in enumerate(self._sources):
             if len(sources) > density.shape[axis]:
                 density = density.take(sources, axis)
         if all(len(images) == 1 for images in self._images):
-            return self._convolve(density, self._box)
-        parts = [
-            self._convolve((density * np.outer(rows, columns))[::j, ::i], self._box)[::j, ::i]
-            for (rows, j), (columns, i) in itertools.product(*self._images)
-        ]
-        return np.asarray(np.sum(parts, axis=0))
+            self._convolve(density, self._box, landed)
+            return
+        for (rows, j), (columns, i) in itertools.product(*self._images):
+            part = np.zeros_like(landed)
+            self._convolve((density * np.outer(rows, columns))[::j, ::i], self._box, part)
+            landed += part[::j, ::i]
 
     def _held(self, weights: FloatArray) -> FloatArray:
         """The probability that a move from each cell ends in the habitat."""

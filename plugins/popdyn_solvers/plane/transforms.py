@@ -18,8 +18,11 @@ from popdyn_solvers.plane.direct import Box, reach_of, shape_of, within
 NOISE = 2e-15
 """The floor, as a share of the largest density times the kernel's sum."""
 
-_CACHE_BYTES = 150e6
-_SIZES = sorted(base << shift for base in (8, 9, 10, 12, 14) for shift in range(2, 14))
+_CACHED_CELLS = 20e6
+_CHUNK = 40
+_SIZES = sorted(
+    base << shift for base in (16, 18, 20, 22, 24, 25, 28, 30) for shift in range(1, 13)
+)
 _LAYER = 1e-5  # a product of the least of two layers is still well above the floor
 
 
@@ -28,38 +31,55 @@ class Tilted:
 
     def __init__(self, weights: FloatArray) -> None:
         self._weights, self._reach = weights, reach_of(weights)
-        self._spectra: dict[tuple[float, ...], tuple[ComplexArray, float]] = {}
+        self._spectra: dict[tuple[float, ...], tuple[list[ComplexArray], float]] = {}
 
     def __call__(
-        self, source: FloatArray, senders: Box, box: Box, tilt: tuple[float, float], level: float
-    ) -> FloatArray:
-        """What the senders bring to the box. `level` is about the log of the tilted peak."""
+        self,
+        source: FloatArray,
+        senders: Box,
+        box: Box,
+        tilt: tuple[float, float],
+        level: float,
+        result: FloatArray,
+    ) -> None:
+        """Raise `result` to what the senders bring to the box.
+
+        `level` is about the logarithm of the tilted peak. Each stage takes a few rows or columns
+        at a time, so that they stay cached.
+        """
         size, wanted = _frame(senders, box, self._reach)
-        spectrum, gain = self._spectrum(size, tilt)
-        rows, columns = shape_of(senders)
-        tilted = np.zeros((rows, size[1]))
-        y, x = _ramps(senders, tilt, -level)
-        np.multiply(source[senders], y, out=tilted[:, :columns])
-        tilted[:, :columns] *= x
-        floor = NOISE * gain * tilted.max()
-        product = _forward(tilted, size)
-        product *= spectrum
-        landed: FloatArray = _backward(product, size, wanted) - floor
+        spectra, gain = self._spectrum(size, tilt)
+        values, (y, x), peak = source[senders], _ramps(senders, tilt, -level), 0.0
+        lanes = np.empty((max(len(values), len(result)), size[1] // 2 + 1), dtype=complex)
+        for rows in _chunks(len(values)):
+            tilted = values[rows] * y[rows]
+            tilted *= x
+            lanes[rows], peak = fft.rfft(tilted, size[1]), max(peak, tilted.max())
+        for columns, spectrum in zip(_chunks(lanes.shape[1]), spectra, strict=True):
+            product = fft.fft(lanes[: len(values), columns], size[0], axis=0)
+            product *= spectrum
+            lanes[: len(result), columns] = fft.ifft(product, axis=0, overwrite_x=True)[wanted[0]]
         y, x = _ramps(box, (-tilt[0], -tilt[1]), level)
-        landed *= y
-        landed *= x
-        return landed
+        for rows in _chunks(len(result)):
+            landed = fft.irfft(lanes[rows], size[1])[:, wanted[1]] - NOISE * gain * peak
+            landed *= y[rows]
+            landed *= x
+            np.maximum(result[rows], landed, out=result[rows])
 
     def _spectrum(
         self, size: tuple[int, int], tilt: tuple[float, float]
-    ) -> tuple[ComplexArray, float]:
+    ) -> tuple[list[ComplexArray], float]:
         key = (*size, *tilt)
         if (found := self._spectra.pop(key, None)) is None:
             up, across = self._reach
             y, x = _ramps((slice(-up, up + 1), slice(-across, across + 1)), tilt, 0.0)
             weights = self._weights * y * x
-            found = _forward(weights, size), float(weights.sum())
-            while sum(spectrum.nbytes for spectrum, _ in self._spectra.values()) > _CACHE_BYTES:
+            whole = _forward(weights, size)
+            found = (
+                [whole[:, some].copy() for some in _chunks(whole.shape[1])],
+                float(weights.sum()),
+            )
+            while sum(rows * columns for rows, columns, *_ in self._spectra) > _CACHED_CELLS:
                 del self._spectra[next(iter(self._spectra))]
         self._spectra[key] = found
         return found
@@ -109,6 +129,10 @@ class Layered:
             parts = (self._weights * (self._shells == i) for i in range(self._shells.max() + 1))
             self._size, self._spectra = size, [(_forward(p, size), p.sum()) for p in parts]
         return self._spectra[index]
+
+
+def _chunks(count: int) -> list[slice]:
+    return [slice(first, min(first + _CHUNK, count)) for first in range(0, count, _CHUNK)]
 
 
 def _layers(values: FloatArray) -> np.ndarray:
