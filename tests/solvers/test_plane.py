@@ -25,14 +25,14 @@ def square(half, cell="1 m", **fields):
     ("kernel", "log_mgf"),
     [
         (Gaussian("3.5 m"), lambda s: (3.5 * s) ** 2 / 2),
-        (PlaneExponential("2.2 m"), lambda s: -1.5 * np.log1p(-((2.2 * s) ** 2))),
+        (PlaneExponential("2.4 m"), lambda s: -1.5 * np.log1p(-((2.4 * s) ** 2))),
     ],
     ids=["gaussian", "exponential"],
 )
 def test_a_long_run_approaches_the_marginal_speed_along_axes_and_diagonals(annual, kernel, log_mgf):
-    scenario = {"habitat": square(638, "1.1 m"), "duration": "300 years"}
+    scenario = {"habitat": square(748, "1.1 m"), "duration": "300 years"}
     found = annual(1.15, kernel, law=CROWDING, scenario=scenario).solve(FFT())
-    s = np.linspace(0.01, 0.45, 5000)
+    s = np.linspace(0.01, 0.41, 5000)
     expected = ((math.log(1.15) + log_mgf(s)) / s).min()
     speeds = np.array([speed.m for speed in found.speeds.values()])
     assert len(speeds) == 8

@@ -12,7 +12,7 @@ Box: TypeAlias = tuple[slice, slice]
 """Rows and columns of an array, each with a start and a stop."""
 
 PlaneConvolution: TypeAlias = Callable[[FloatArray, Box, FloatArray], None]
-"""Takes densities with empty land around them, and puts what lands in a box into an array of zeros."""
+"""Takes densities with empty land around them, and puts what lands in a box into zeros."""
 
 RUN = 32
 _WORKSPACE = 1 << 20
@@ -98,7 +98,7 @@ class AxisByAxis:
         self._bands = [np.ascontiguousarray(_band(weights)) for weights in (y, x)]
 
     def __call__(self, source: FloatArray, box: Box, result: FloatArray) -> None:
-        """Put what lands in the box into `result`, a few rows at a time so that they stay cached."""
+        """Put what lands in the box into `result`, a few rows at a time for the cache."""
         occupied = bounding_box(source > 0)
         if occupied is None or 0 in shape_of(reached := near(occupied, self._reach, box)):
             return

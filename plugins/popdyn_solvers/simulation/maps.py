@@ -73,12 +73,12 @@ class PlaneSimulation(Simulation):
     ) -> HeatMap:
         unit, length = format_unit(self.x), self.model.units.length
         starts = np.array([centre(release, 2) for release in self.scenario.all_releases()])
-        overlays = [
-            Series(zone.name or "", *(length(path).magnitude for path in zone.outline()))
-            for zone in self.habitat.zones
-        ]
         x, y = length(starts.T).magnitude
-        overlays.append(Series("release", x, y, "points"))
+        overlays = [Series("release", x, y, "points")]
+        # Zones that have an effect come last, so that maps with and without them share colours.
+        for zone in sorted(self.habitat.zones, key=lambda zone: zone.has_effect):
+            x, y = (length(path).magnitude for path in zone.outline())
+            overlays.append(Series(zone.name or "", x, y))
         for name, at in self.scenario.places.items():
             x, y = (np.array([each.m_as(self.x.units)]) for each in at)
             overlays.append(Series(name, x, y, "points"))

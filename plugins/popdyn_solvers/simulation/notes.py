@@ -27,7 +27,7 @@ def on_densities(model: Model, plan: Plan, record: Record) -> Iterator[str]:
             yield (
                 f"Cells of {format_quantity(units.length(cell), 4)} are coarse for {kernel!r}, "
                 "which biases the speed. Set scenario.habitat.cell under "
-                f"{format_quantity(units.length(min(limit, cell / 2)), 2)}."
+                f"{format_quantity(units.length(limit if cell > limit else cell / 2), 2)}."
             )
     if (share := share_lost(record)) > 1e-3:
         yield (

@@ -33,7 +33,7 @@ from popdyn_solvers.simulation.planning import Layout, landscape, moving_kernels
 from popdyn_solvers.simulation.terrain import Terrain
 
 # On a line and on a plane: the cells per typical move, and the least and most across a patch.
-_CELLS = {1: (4, 32, 8000), 2: (2, 24, 300)}
+_CELLS = {1: (4, 32, 8000), 2: (1, 24, 300)}
 
 
 @outcome

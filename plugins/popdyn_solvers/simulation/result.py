@@ -221,9 +221,10 @@ class Simulation(Result):
             start = np.nan_to_num(front[0])
             series.append(Series(label, time, start + self.linear_speed.magnitude * time, "dashed"))
         elif law:
-            start = np.nan_to_num(front[0])
+            releases = self.scenario.all_releases()
+            start = max(each.at[0].m_as(self.x.units) if each.at else 0.0 for each in releases)
             fitted = start + law.at(time[1:])
-            shown = fitted <= 1.1 * np.nanmax(front)
+            shown = fitted - start <= 1.1 * (np.nanmax(front) - start)
             series.append(Series(law.formula(), time[1:][shown], fitted[shown], "dashed"))
         return Lines(
             "Front against time",
