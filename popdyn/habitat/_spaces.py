@@ -1,6 +1,7 @@
 """Habitats: the line and the plane."""
 
 import importlib.util
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
@@ -39,6 +40,11 @@ class Habitat(Component):
         """Whether the model's rates hold unchanged everywhere in it."""
         return True
 
+    @property
+    def narrowest(self) -> float:
+        """The least distance in metres between two edges at which individuals are lost, or inf."""
+        return math.inf
+
     def check_rates(self, demography: Demography) -> None:
         """Raise an `InputError` if the habitat names rates that the demography lacks."""
 
@@ -60,6 +66,11 @@ class Landscape(Habitat):
     def is_uniform(self) -> bool:
         flat = self.quality is None or bool(np.all(self.quality.values == 1))
         return flat and not any(zone.has_effect for zone in self.zones)
+
+    @property
+    def narrowest(self) -> float:
+        sides = (self.bounds() or []) if self.boundary == "absorbing" else []
+        return min((high - low for low, high in sides), default=math.inf)
 
     def bounds(self) -> list[tuple[float, float]] | None:
         """The ends of each axis in metres, x first; None if they are left to the solver."""

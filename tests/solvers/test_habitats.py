@@ -238,3 +238,19 @@ def test_a_zone_off_the_habitat_and_a_survival_above_one_are_reported(example):
     )
     assert 'The zone "lost" lies outside' in notes
     assert "raises survival above 1" in notes
+
+
+def test_drift_is_a_decline_only_once_it_has_carried_the_population_out(annual):
+    scenario = {"habitat": Line(["-100 m", "1000 m"]), "duration": "80 years"}
+    model = annual(1.2, Drift(Gaussian("5 m"), "10 m"), law=CROWDING, scenario=scenario)
+    found = model.solve(FFT(), warn=False)
+    assert found.speed.m == pytest.approx(10 + 5 * math.sqrt(2 * math.log(1.2)), rel=0.03)
+    later = model.replace({"scenario.duration": "200 years"}).solve(FFT(), warn=False)
+    assert later.status == "declining"
+    assert any("Drift carries" in note for note in later.warnings)
+
+
+def test_only_absorbing_edges_make_a_habitat_narrow():
+    strip = Plane([["0 m", "1 km"], ["-20 m", "30 m"]])
+    assert strip.narrowest == 50
+    assert strip.replace({"boundary": "reflecting"}).narrowest == Line().narrowest == math.inf

@@ -13,6 +13,10 @@ from popdyn_solvers.simulation.recording import Record
 from popdyn_solvers.simulation.stencil import discretise, needed_reach
 from popdyn_solvers.simulation.stepping import SATURATION
 
+WASHED_OUT = (
+    "Drift carries the whole population out of the habitat. Widen scenario.habitat.extent, or "
+    "leave it out, to follow the population downstream."
+)
 CROWDED_OUT = (
     "The run dies out although a rare population would grow: crowding leaves no offspring at all. "
     "Release fewer, or give the release a radius."
@@ -64,12 +68,13 @@ def share_lost(record: Record) -> float:
     return float(np.fmax.reduce(shares, initial=0))
 
 
-def too_small(factor: float) -> str:
+def too_small(factor: float | None) -> str:
     """For a population that would grow on open ground, and cannot here."""
+    pace = f" by a factor of {factor:.5g} per step" if factor else ""
     return (
         "This habitat is too small or too poor to hold the population: even when rare, it shrinks "
-        f"here by a factor of {factor:.5g} per step. The growth factor λ is for open, unscaled "
-        "ground; the critical-patch solver gives the smallest patch of that which persists."
+        f"here{pace}. The growth factor λ is for open, unscaled ground; the critical-patch solver "
+        "gives the smallest patch of that which persists."
     )
 
 

@@ -216,7 +216,7 @@ def waves(linear: Linearisation, lift: float = 0.0) -> tuple[Wave | None, Wave |
     """The left and right waves; for a population that barely grows, of one that grows a little."""
     if linear.log_lambda == -math.inf:
         return None, None
-    lift = max(1e-3 - linear.log_lambda, lift)
+    lift = max((1e-3 if linear.grows else 0.03) - linear.log_lambda, lift)
     right = linear.wave(+1, lift)
     symmetric = all(kernel.is_symmetric for kernel in linear.kernels)
     return right if symmetric else linear.wave(-1, lift), right

@@ -84,11 +84,18 @@ class Reading:
         leaks = notes.share_lost(self.record) > 1e-6 and self._meets_edge()
         if plan.habitat.is_uniform and not leaks and population[-1]:
             return False
-        rising = population[-1] > population[self._window(len(population) - 1, None)[0]]
-        if rising and not leaks and not all(kernel.is_symmetric for kernel in plan.kernels):
-            return False  # it may drift on for ever, though it would wash out of any finite grid
+        drifts = not all(kernel.is_symmetric for kernel in plan.kernels)
+        waves = [plan.linear.wave(side) for side in (-1, 1)] if drifts else []
+        washes_out = any(wave and wave.speed < 0 for wave in waves)
+        # Such a population spreads downstream, though no finite grid could hold it for ever.
+        if drifts and (washes_out or not leaks) and population[-1] > population.max() / 2:
+            return False
+        if washes_out and plan.habitat.is_uniform and leaks:
+            self.notes.append(notes.WASHED_OUT)
+            return True
         if (factor := shrinking()) is not None:
-            self.notes.append(notes.too_small(factor))
+            # Under drift the eigenvalue is too ill-conditioned to quote.
+            self.notes.append(notes.too_small(None if drifts else factor))
         elif not population[-1]:
             self.notes.append(notes.CROWDED_OUT)
         return factor is not None or not population[-1]

@@ -125,7 +125,7 @@ def default_steps(habitat: Landscape, outlook: Outlook, period: int, most: int, 
     cell, bounds = _natural_cell(habitat, outlook), habitat.bounds()
     if habitat.dimensions == 1 and (bounds or not outlook.fat):
         return most
-    least = max(least, _LEAST_FAT_STEPS if outlook.fat else max(4 * period, 40))
+    least = max(least, _LEAST_FAT_STEPS if outlook.fat else max(4 * period, 25))
     if habitat.dimensions == 1:
         return outlook.steps_within(lambda steps: _fat_cells(steps) * cell / 2, period, least, most)
     room = _PLANE_SIDE * cell / (3 if outlook.fat else 2)
@@ -176,7 +176,7 @@ def plane_grid(model: Model, plane: Landscape, outlook: Outlook, steps: int) -> 
         south, north = max(west, east) - min(drifts), max(west, east) + max(drifts)
         bounds = [_ends(outlook, 0, west, east), _ends(outlook, 1, south, north)]
         if plane.cell is None:
-            side = _PLANE_SIDE * (1 if outlook.fat else 2)
+            side = _PLANE_SIDE * (1 if outlook.fat else 1.4)
             cell = max(cell, _figures(float(np.ptp(bounds, axis=1).max()) / side, 2, +1))
         # With a cell centred on zero, a release at the origin fills just one.
         bounds = [
