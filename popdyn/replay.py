@@ -15,7 +15,7 @@ from popdyn.io.tables import Column, Reading, read_table
 from popdyn.parameters import (
     FrozenMapping,
     Spec,
-    _fields,
+    _declaring,
     _paths,
     choice,
     component,
@@ -79,7 +79,7 @@ class Replay(Schedule):
     """
 
     values: Mapping[str, Sequence[Any]] | None = mapping_of(
-        list_of(_fields._declare(Spec("value", _entry), {})),
+        list_of(_declaring._declare(Spec("value", _entry), {})),
         default=None,
         kw_only=True,
         derived_from="file",

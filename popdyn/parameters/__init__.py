@@ -5,22 +5,19 @@ from popdyn.parameters._component import Component, frozen
 from popdyn.parameters._fields import (
     array,
     choice,
-    component,
     density,
     duration,
     file,
     flag,
-    from_plain,
     integer,
     length,
-    list_of,
-    mapping_of,
     number,
     probability,
     quantity,
     relative_to,
     text,
 )
+from popdyn.parameters._nested import component, from_plain, list_of, mapping_of
 from popdyn.parameters._paths import join_path, split_path
 from popdyn.parameters._plain import to_plain
 from popdyn.parameters._spec import FrozenMapping, Spec, specs

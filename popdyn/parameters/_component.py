@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from popdyn.errors import InputError
-from popdyn.parameters import _fields, _paths
+from popdyn.parameters import _fields, _nested, _paths
 from popdyn.parameters._plain import to_plain
 from popdyn.parameters._spec import KEY, Spec, specs
 from popdyn.units import as_quantity
@@ -32,15 +32,15 @@ _IMPLIED: dict[str, Callable[..., Any]] = {
         attrs.field,
         _fields.array,
         _fields.choice,
-        _fields.component,
+        _nested.component,
         _fields.density,
         _fields.duration,
         _fields.file,
         _fields.flag,
         _fields.integer,
         _fields.length,
-        _fields.list_of,
-        _fields.mapping_of,
+        _nested.list_of,
+        _nested.mapping_of,
         _fields.number,
         _fields.probability,
         _fields.quantity,
@@ -61,7 +61,7 @@ def frozen(cls: type[_T]) -> type[_T]:
             annotations.setdefault(name, Any)
         elif name in inherited and value is not attrs.NOTHING:
             annotations.setdefault(name, inherited[name].type)
-            setattr(cls, name, _fields.redeclare(inherited[name], value))
+            setattr(cls, name, _nested.redeclare(inherited[name], value))
         elif name in annotations:
             kind = getattr(annotations[name], "__name__", annotations[name])
             if kind in _IMPLIED:

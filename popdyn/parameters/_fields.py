@@ -1,38 +1,30 @@
-"""Field declarations. Each converts and checks a user's value once, when a component is made.
+"""Fields of one value. Each converts and checks a user's value once, when a component is made.
 
 All take `default` (None makes the field optional), `kw_only`, and `derived_from`, which names the
 field from which `Component.derive` computes this one when it is not given.
 """
 
-import inspect
 import math
 import numbers
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import Any, TypedDict, TypeVar, Unpack
+from typing import Any, Unpack
 
-import attrs
 import numpy as np
 
-from popdyn import registry
 from popdyn.errors import InputError, located, suggest
 from popdyn.parameters._columns import is_column
-from popdyn.parameters._paths import join_path
-from popdyn.parameters._spec import KEY, FrozenMapping, Spec, specs
+from popdyn.parameters._declaring import Options as Options
+from popdyn.parameters._declaring import _declare as _declare
+from popdyn.parameters._declaring import _spec
+from popdyn.parameters._spec import Spec
 from popdyn.units import Quantity, as_quantity, dimension, magnitude
 
-_T = TypeVar("_T")
 _folder: ContextVar[Path] = ContextVar("folder", default=Path())
-
-
-class Options(TypedDict, total=False):
-    default: Any
-    kw_only: bool
-    derived_from: str
 
 
 class Range(Options, total=False):
@@ -179,102 +171,6 @@ def relative_to(folder: Path) -> Iterator[None]:
         _folder.reset(token)
 
 
-def component(base: type, **options: Unpack[Options]) -> Any:
-    """Another component: an instance of `base`, a registered name, or a table of its fields."""
-    return _declare(_component_spec(base, options.get("default")), options)
-
-
-def from_plain(base: type[_T], table: object) -> _T:
-    """Make a component of the class `base`, or of a registered subclass, from a plain table."""
-    made: _T = _component_spec(base, None).convert(table)
-    return made
-
-
-def list_of(member: Any, *, size: int | None = None, **options: Unpack[Options]) -> Any:
-    """A tuple whose members are declared by another field, as in ``list_of(length())``."""
-    item = _spec(member)
-
-    def convert(value: Any) -> tuple[Any, ...]:
-        listed = isinstance(value, Sequence) and not isinstance(value, str)
-        if not (listed or getattr(value, "ndim", False)) or size not in (None, len(value)):
-            count = f"{size} values" if size else "values"
-            raise InputError(f"must be a list of {count}, each a {item.kind}.", value=value)
-        return tuple(_at(str(index), item.convert, each) for index, each in enumerate(value))
-
-    return _declare(Spec(f"list of {item.kind}", convert, item=item), options)
-
-
-def mapping_of(member: Any, **options: Unpack[Options]) -> Any:
-    """Named values declared by another field, as in ``mapping_of(density(), default={})``."""
-    item = _spec(member)
-
-    def convert(value: object) -> FrozenMapping[Any]:
-        if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
-            raise InputError(f"must be a table that gives a {item.kind} by name.", value=value)
-        return FrozenMapping({key: _at(key, item.convert, each) for key, each in value.items()})
-
-    return _declare(Spec(f"{item.kind} by name", convert, item=item), options)
-
-
-def redeclare(inherited: Any, default: object) -> Any:
-    """An inherited field with a new default and the same checks."""
-    spec = inherited.metadata.get(KEY, Spec("value"))
-    if attrs.has(type(default)):
-        spec = attrs.evolve(spec, convert=_merging(spec.convert, default))
-    options = Options(default=default, kw_only=inherited.kw_only)
-    return _declare(spec, options, eq=inherited.eq_key, optional=inherited.default is None)
-
-
-def _component_spec(base: type[Any], default: object) -> Spec:
-    kind = base.kind if "kind" in vars(base) else base.__name__
-
-    def convert(value: object) -> Any:
-        if isinstance(value, base):
-            return value
-        if isinstance(value, str) and base.kind:
-            return _build(registry.lookup(base.kind, value), {})
-        if not isinstance(value, Mapping):
-            hint = f"Write {value.__name__}(...)." if isinstance(value, type) else "Give a table."
-            raise InputError(f"is not a {kind}. {hint}", value=value)
-        table = dict(value)
-        if base.kind and "type" in table:
-            cls = _at("type", lambda name: registry.lookup(base.kind, name), table.pop("type"))
-            if not issubclass(cls, base):
-                raise InputError(f"is not a {base.__name__}.", path="type", value=value["type"])
-            return _build(cls, table)
-        if inspect.isabstract(base) or (base.kind and "kind" in vars(base)):
-            known = ", ".join(entry.name for entry in registry.entries(base.kind))
-            raise InputError(f"is missing. Choose from: {known}.", path="type")
-        return _build(base, table)
-
-    return Spec(
-        kind, _merging(convert, default) if isinstance(default, base) else convert, base=base
-    )
-
-
-def _merging(convert: Callable[[Any], Any], default: Any) -> Callable[[Any], Any]:
-    """Let a table without a type amend a field's default, such as a species' life history."""
-
-    def merge(value: object) -> Any:
-        amends = isinstance(value, Mapping) and "type" not in value
-        return default.replace(value) if amends else convert(value)
-
-    return merge
-
-
-def _build(cls: Any, table: dict[str, Any]) -> Any:
-    table = cls.gather(table)
-    fields = specs(cls)
-    for key, value in table.items():
-        if key not in fields:
-            problem = f"is not a parameter of {cls.__name__}. {suggest(str(key), fields)}"
-            raise InputError(problem, path=join_path([str(key)]), value=value)
-    for name, spec in fields.items():
-        if spec.default is attrs.NOTHING and name not in table:
-            raise InputError(f"is missing. {cls.__name__} needs it ({spec.kind}).", path=name)
-    return cls(**table)
-
-
 def _existing_file(value: object) -> Path:
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise InputError("must be a file name in quotes.", value=value)
@@ -335,39 +231,6 @@ def _ranged(kind: str, convert: Callable[[Any], Any], options: Range) -> Any:
         return result
 
     return _declare(Spec(kind, checked, low, high, positive), options)
-
-
-def _declare(spec: Spec, options: Options, eq: Any = None, optional: bool = False) -> Any:
-    default = options.get("default", attrs.NOTHING)
-    spec = attrs.evolve(spec, derived_from=options.get("derived_from", spec.derived_from))
-
-    def convert(value: object, field: "attrs.Attribute[Any]") -> Any:
-        if value is None and (optional or default is None):
-            return None
-        try:
-            return spec.convert(value)
-        except InputError as error:
-            raise error.under(field.name) from None
-
-    return attrs.field(
-        default=default,
-        converter=attrs.Converter(convert, takes_field=True),
-        kw_only=options.get("kw_only", False),
-        eq=eq,
-        metadata={KEY: spec},
-    )
-
-
-def _at(key: str, convert: Callable[[Any], Any], value: object) -> Any:
-    try:
-        return convert(value)
-    except InputError as error:
-        raise error.under(join_path([key])) from None
-
-
-def _spec(field: Any) -> Spec:
-    spec: Spec = field.metadata[KEY]
-    return spec
 
 
 def _array_key(value: Any) -> object:
