@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -13,7 +14,7 @@ from popdyn.parameters import (
     Component,
     FrozenMapping,
     Spec,
-    _fields,
+    _declaring,
     _paths,
     component,
     duration,
@@ -85,7 +86,7 @@ class Season(Component):
     """
 
     duration: Measure = duration()
-    changes: Mapping[str, Any] = _fields._declare(
+    changes: Mapping[str, Any] = _declaring._declare(
         Spec("changes by path", _overlay), {"default": {}}, eq=lambda c: _comparable(_table(c))
     )
     name: str | None = text(default=None, kw_only=True)
@@ -125,7 +126,8 @@ class Season(Component):
             *above, name = split_path(path)
             read = {}
             if path in raw and value:
-                owner, value = _paths.descend(phase, tuple(above))[0], phase.get(path)
+                with suppress(InputError):  # setting a rate too has cut off the life history
+                    owner, value = _paths.descend(phase, tuple(above))[0], phase.get(path)
                 if isinstance(value, Path):
                     names = (key for key, source in _paths.derived(owner).items() if source == name)
                     read = {join_path([*above, key]): getattr(owner, key) for key in names}

@@ -97,3 +97,13 @@ def test_a_file_named_in_a_season_is_read_beside_the_model(tmp_path):
     (tmp_path / "dry.csv").unlink()
     popdyn.save(model.using("neubert-caswell"), tmp_path / "copy.toml")
     assert popdyn.load(tmp_path / "copy.toml").solve().growth_factor == pytest.approx(2)
+
+
+def test_a_season_may_set_a_life_history_value_as_text_and_a_rate(tmp_path):
+    changes = {"demography.life_history.adult_lifespan": "70 days", "demography.rates.fecundity": 0}
+    seasons = popdyn.Periodic([popdyn.Season("1 week", changes)])
+    model = popdyn.Model("triatoma-infestans", schedule=seasons)
+    rates = model.phases[0].demography.rates
+    assert (rates.fecundity, rates.adult_survival) == pytest.approx((0, 0.9))
+    popdyn.save(model, tmp_path / "model.toml")
+    assert popdyn.load(tmp_path / "model.toml") == model
