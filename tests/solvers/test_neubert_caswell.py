@@ -144,3 +144,10 @@ def test_a_habitat_that_varies_is_said_to_be_left_out(annual):
     }
     with pytest.warns(PopdynWarning, match="uniform ground"):
         annual(2, Gaussian("1 m"), scenario={"habitat": habitat}).solve()
+
+
+def test_a_habitat_of_patches_is_left_out_with_a_warning(annual):
+    habitat = {"type": "patches", "positions": ["0 m", "50 m"], "widths": ["10 m"]}
+    model = annual(2, Gaussian("5 m")).replace({"scenario.habitat": habitat})
+    with pytest.warns(PopdynWarning, match="leaves out scenario.habitat. Use the patches solver"):
+        model.solve("neubert-caswell")

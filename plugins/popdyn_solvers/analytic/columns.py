@@ -55,7 +55,7 @@ class _Variants:
             self._add(index, phase, probes, [sample.phases[index] for sample in samples])
         batch = Batch([model], self._course)
         symmetric = all(kernel.is_symmetric for _, kernel, _, _ in self._moves)
-        if not (batch.counted.all() and batch.moves[0] and batch.limits[+1][0] > 0 and symmetric):
+        if not (batch.is_complete and batch.moves[0] and batch.limits[+1][0] > 0 and symmetric):
             raise _Irregular
 
     def _add(self, index: int, phase: Phase, probes: list[int], samples: Sequence[Phase]) -> None:

@@ -18,7 +18,7 @@ class Repeating:
     """A cycle, over which growth is the dominant eigenvalue of the product."""
 
     def __init__(self, cycle: Cycle) -> None:
-        self.steps = sum(count for _, count in cycle)
+        self.cycle, self.steps = cycle, sum(count for _, count in cycle)
         self.used = {index for index, _ in cycle}
         self._products = cycle_products(tuple(cycle))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import attrs
 import numpy as np
@@ -11,6 +11,7 @@ from popdyn import Model, Status
 from popdyn.arrays import BoolArray, FloatArray, IntArray
 from popdyn_solvers.analytic.courses import Repeating, Sample
 from popdyn_solvers.analytic.minimum import minima
+from popdyn_solvers.analytic.passages import across_cycle, passages, recurring
 from popdyn_solvers.analytic.perron import Cycle, dominant_vector, log_roots, reachability
 from popdyn_solvers.analytic.tilted import Tilted
 
@@ -33,13 +34,22 @@ def slowest_wave(speed: Callable[[float], float], start: float, limit: float) ->
 
 
 def founders(model: Model) -> BoolArray:
-    """The stages that start the population: those released, or else the last one that breeds."""
+    """The stages that start the population: those released, or else the last one that breeds.
+
+    Under seasons, that choice is among the stages that can found one at the start of a cycle.
+    """
     if releases := model.scenario.all_releases():
         return np.array([any(r.individuals.get(s) for r in releases) for s in model.stages])
-    rates = np.max([phase.demography.rate_bounds[1] for phase in model.phases], axis=0) > 0
-    breeds, reach = rates[1].any(axis=0), reachability(rates[0] | rates[1]).sum(axis=0)
-    stages = np.arange(len(reach))
-    chosen: BoolArray = stages == max(stages, key=lambda j: (breeds[j], reach[j], j))
+    rates = np.stack([phase.demography.rate_bounds[1] for phase in model.phases], axis=-1) > 0
+    links, stages = rates[0] | rates[1], np.arange(len(model.stages))
+    breeds, reach = rates[1].any(axis=(0, 2)), reachability(links.any(axis=2)).sum(axis=0)
+    lasting = np.zeros_like(stages)
+    if len(model.phases) > 1 and model.cycle and not np.diagonal(links).all():
+        yearly = across_cycle(links, model.cycle)
+        recurs = recurring(yearly)
+        # Best is a stage that leads to the most of those which recur, and then is one itself.
+        lasting = 2 * reachability(yearly)[recurs].sum(axis=0) + recurs
+    chosen: BoolArray = stages == max(stages, key=lambda j: (lasting[j], breeds[j], reach[j], j))
     return chosen
 
 
@@ -47,7 +57,8 @@ class Batch:
     """The waves that H(s) allows in each of several models that follow the same course.
 
     Only the stages that the founders reach, and that lead to a growing part of the life cycle,
-    are counted. Arrays run over the models along their last axis.
+    are counted; under seasons, only at the times of year when they do. Arrays run over the models
+    along their last axis.
 
     Parameters
     ----------
@@ -68,19 +79,25 @@ class Batch:
         for row in np.flatnonzero(~reach.all(axis=(0, 1))).tolist():
             links = reach[:, :, row]
             self.reached[:, row] = reached = links @ founders(models[row])
-            self.counted[:, row] = reached & links[self._growing(row, links)].any(axis=0)
-        self.tilted = self._whole.among(self.counted)
+            self.counted[:, row] = _fruitful(links, reached, self._class_growth(row))
+        self._present, self._alive = self.reached.copy(), self.counted.copy()
+        self._made, self.tilted = self._whole.among(self.reached), self._whole.among(self.counted)
+        if isinstance(course, Repeating) and course.steps > 1:
+            self._follow_seasons(course)
         logs, _ = self.tilted.logs(np.zeros((len(models), 1)))
-        self._alive = self.counted.copy()
-        # Under seasons, a stage released at the wrong time of year may leave no descendants.
-        released = [row for row, model in enumerate(models) if model.scenario.all_releases()]
-        if released and isinstance(course, Repeating) and course.steps > 1:
-            yearly = reachability(course.product(logs[:, :, :, released, 0]) > -np.inf)
-            starts = np.transpose([founders(models[row]) for row in released])
-            self._alive[:, released] &= (yearly & starts).any(axis=1)
         self.log_lambda = course.growth(logs, self._alive[..., None])[:, 0]
         self.grows: BoolArray = self.log_lambda > _LEVEL
         self.moves: BoolArray = self.tilted.carriers.max(axis=(0, 1)) >= 0
+
+    @cached_property
+    def idle(self) -> BoolArray:
+        """The stages that some enter, and then found no population."""
+        return np.asarray((self._made.rates != self.tilted.rates).any(axis=(0, 2, 3)))
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every transition of every model counts."""
+        return np.array_equal(self._whole.rates, self.tilted.rates)
 
     @cached_property
     def statuses(self) -> list[Status]:
@@ -131,23 +148,62 @@ class Batch:
         The flag is true if stages that are not counted outrun that wave, and so are left out.
         """
         assert isinstance(self.course, Repeating)
-        logs, diverges = self._whole.among(self.reached).select(rows).logs(s[:, None])
-        product, outrun = self.course.product(logs)[..., 0], diverges[:, 0]
-        if (idle := (self.reached != self.counted).any(axis=0)[rows]).any():
-            counted = self.course.product(self.tilted.select(rows).logs(s[:, None])[0])[..., 0]
+        course = self.course
+
+        def cycled(tilted: Tilted, stages: BoolArray) -> tuple[FloatArray, BoolArray]:
+            logs, diverges = tilted.select(rows).logs(s[:, None])
+            kept = stages[:, rows] & stages[:, None, rows]
+            return np.where(kept, course.product(logs)[..., 0], -np.inf), diverges[:, 0]
+
+        product, outrun = cycled(self._made, self._present)
+        if (idle := self.idle[:, rows].any(axis=0)).any():
+            counted, _ = cycled(self.tilted, self._alive)
             outrun |= idle & (log_roots(product) > log_roots(counted) + 1e-9)
             product = np.where(outrun, counted, product)
         return dominant_vector(product), outrun
 
-    def _growing(self, row: int, reach: BoolArray) -> BoolArray:
-        """The stages of the self-sustaining classes that grow, or else that decline least."""
-        logs, _ = self._whole.select(np.array([row])).logs(np.zeros((1, 1)))
-        reached, rates = self.reached[:, row], np.full(len(reach), -np.inf)
-        for members in np.unique((reach & reach.T)[reached], axis=0):
-            within = logs[members][:, members, :, 0, 0]
-            rates[members] = self.course.growth(within, members[members])
-        chosen: BoolArray = reached & ((rates > _LEVEL) | (rates == rates.max()))
-        return chosen
+    def _follow_seasons(self, course: Repeating) -> None:
+        """Leave out the transitions of stages that are absent then, or that die out before long."""
+        links = self._whole.rates.max(axis=0) > -np.inf
+        # Stages that can all wait out every season meet every transition sooner or later.
+        waits = np.diagonal(links[:, :, sorted(course.used)]).all(axis=(0, 2))
+        if not len(rows := np.flatnonzero(~waits)):
+            return
+        logs, _ = self._whole.select(rows).logs(np.zeros((len(rows), 1)))
+        products = course.product(logs)[..., 0]
+        reach = reachability(products > -np.inf)
+        made, needed = (part.rates.max(axis=0) > -np.inf for part in (self._made, self.tilted))
+        for index, row in enumerate(rows.tolist()):
+            onward, starts = reach[:, :, index], founders(self.models[row])
+            if not self.models[row].scenario.all_releases():  # they may come at any time of year
+                starts |= self.reached[:, row] & recurring(products[:, :, index] > -np.inf)
+            self._present[:, row] = present = onward @ starts
+            growth = partial(_block_growth, products[:, :, index], course.steps)
+            self._alive[:, row] = _fruitful(onward, present, growth)
+            made[..., row], needed[..., row] = passages(
+                links[..., row], course.cycle, present, self._alive[:, row]
+            )
+        self._made, self.tilted = self._whole.only(made), self._whole.only(needed)
+
+    def _class_growth(self, row: int) -> Callable[[BoolArray], float]:
+        """The log growth per step of some of a model's stages, taken alone."""
+        logs = self._whole.select(np.array([row])).logs(np.zeros((1, 1)))[0][..., 0, 0]
+        return lambda some: float(self.course.growth(logs[some][:, some], some[some]))
+
+
+def _fruitful(
+    reach: BoolArray, reached: BoolArray, growth: Callable[[BoolArray], float]
+) -> BoolArray:
+    """The stages that lead to a self-sustaining class that grows, or else that declines least."""
+    rates = np.full(len(reach), -np.inf)
+    for members in np.unique((reach & reach.T)[reached], axis=0):
+        rates[members] = growth(members)
+    growing = reached & ((rates > _LEVEL) | (rates == rates.max()))
+    return np.asarray(reached & reach[growing].any(axis=0))
+
+
+def _block_growth(product: FloatArray, steps: int, stages: BoolArray) -> float:
+    return float(log_roots(product[stages][:, stages])) / steps
 
 
 class Linearisation:

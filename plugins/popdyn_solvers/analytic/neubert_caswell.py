@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from popdyn import Model, Solver, Status, UnsupportedError, frozen
+from popdyn import Habitat, Model, Solver, Status, UnsupportedError, frozen
 from popdyn.arrays import BoolArray
 from popdyn.parameters import integer, number
 from popdyn.solver import Shortcut
@@ -104,11 +104,8 @@ def _fields(
         notes: list[str] = []
         if any(phase.demography.has_allee_effect for phase in model.phases):
             notes += _allee_notes(batch, row)
-        if model.scenario.habitat and not model.scenario.habitat.is_uniform:
-            notes.append(
-                "This speed is for uniform ground at the model's own rates: it leaves out the "
-                "habitat's map and zones. Simulate them with the fft solver."
-            )
+        if model.scenario.habitat:
+            notes += _habitat_notes(model.scenario.habitat)
         if not complete[row]:
             notes.append(
                 f"The speed leaves out {_names(model, ~batch.reached[:, row])}, which a population "
@@ -132,8 +129,8 @@ def _fields(
             shares, outrun = structures[row]
             found["front_structure"] = dict(zip(model.stages, shares, strict=True))
             if outrun:
-                idle = _names(model, batch.reached[:, row] & ~batch.counted[:, row])
-                notes.append(f"Ahead of this front runs {idle}, which founds no population.")
+                idle = _names(model, batch.idle[:, row])
+                notes.append(f"What runs ahead of this front, in {idle}, founds no population.")
         yield found | {
             "model": model,
             "warnings": tuple(notes),
@@ -152,6 +149,19 @@ def _structures(batch: Batch, waves: Sequence[Wave | None]) -> dict[int, tuple[l
     shares, outrun = batch.structures(rows, steepness[rows])
     pairs = zip(shares.T.tolist(), outrun.tolist(), strict=True)
     return dict(zip(rows.tolist(), pairs, strict=True))
+
+
+def _habitat_notes(habitat: Habitat) -> Iterator[str]:
+    if solver := getattr(habitat, "default_solver", None):
+        yield (
+            "This answer is for open, continuous ground: it leaves out scenario.habitat. "
+            f"Use the {solver} solver for that."
+        )
+    elif not habitat.is_uniform:
+        yield (
+            "This speed is for uniform ground at the model's own rates: it leaves out the "
+            "habitat's map and zones. Simulate them with the fft solver."
+        )
 
 
 def _allee_notes(batch: Batch, row: int) -> Iterator[str]:

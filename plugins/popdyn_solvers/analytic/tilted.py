@@ -57,9 +57,10 @@ class Tilted:
 
     def among(self, stages: BoolArray) -> "Tilted":
         """Only the transitions between `stages`, which are given by stage and model."""
-        if stages.all():
-            return self
-        kept = (stages & stages[:, None])[:, :, None]
+        return self if stages.all() else self.only((stages & stages[:, None])[:, :, None])
+
+    def only(self, kept: BoolArray) -> "Tilted":
+        """Only the transitions `kept`, which are given by target, source, phase and model."""
         return Tilted(np.where(kept, self.rates, -np.inf), self.kernels, self.carriers)
 
     def select(self, rows: IntArray) -> "Tilted":

@@ -1,0 +1,73 @@
+"""Life cycles in which a stage is there for only a part of the year."""
+
+import math
+
+import numpy as np
+import pytest
+
+from popdyn import Model, Periodic, PopdynWarning, Season, Status
+from popdyn.studies import sweep
+from popdyn_demography import Matrix
+from popdyn_kernels import Cauchy, Gaussian, Laplace
+from popdyn_solvers.analytic.passages import passages
+
+SPEED = 5 * math.sqrt(2 * math.log(0.5 * 6)) / 12  # metres a month
+
+
+def annual(dispersal, *, spring=0.0, autumn=0.0, **fields):
+    """Seeds become plants in spring, and plants become seeds in autumn."""
+    plant = Matrix(
+        ["seed", "plant"],
+        survival=[[0, 0], [0.5, spring]],
+        reproduction=[[0, 0], [0, 0]],
+        step="6 months",
+    )
+    seeding = {"demography.survival": [[0, 0], [0, autumn]], "demography.reproduction.0.1": 6}
+    seasons = Periodic([Season("6 months"), Season("6 months", seeding)])
+    return Model(plant, {"offspring": Gaussian("5 m")} | dispersal, seasons, **fields)
+
+
+@pytest.mark.parametrize("kernel", [Cauchy("1 m"), Laplace("1 km")])
+@pytest.mark.parametrize("scenario", [{}, {"release": {"seed": 1}}])
+def test_the_kernel_of_a_stage_that_is_absent_in_its_season_does_not_count(kernel, scenario):
+    found = annual({"plant->plant": kernel}, spring=0.9, scenario=scenario).solve()
+    assert found.speed.m == pytest.approx(SPEED, rel=1e-9)
+    assert found.front_structure == {"seed": 1, "plant": 0}
+
+
+def test_movers_that_the_next_season_kills_do_not_set_the_speed():
+    with pytest.warns(PopdynWarning, match='in the stage "plant", founds no population'):
+        found = annual({"plant->plant": Cauchy("1 m")}, autumn=0.9).solve()
+    assert found.status is Status.SPREADING
+    assert found.speed.m == pytest.approx(SPEED, rel=1e-9)
+
+
+def test_a_sweep_also_leaves_out_the_absent_stage():
+    model = annual({"plant->plant": Laplace("1 km")}, spring=0.9)
+    factors = np.linspace(1, 2, 80)
+    found = sweep(model, {"dispersal.offspring.sigma": [f"{5 * each} m" for each in factors]})
+    assert found.table()["speed"].m == pytest.approx(SPEED * factors, rel=1e-8)
+
+
+@pytest.mark.parametrize("solver", ["fft", "exact", "projection"])
+def test_the_default_founders_are_a_stage_that_is_there_when_the_cycle_starts(solver):
+    found = annual({}, scenario={"duration": "20 years"}).solve(solver, warn=False)
+    assert found.status is not Status.DECLINING
+    assert found.growth_factor == pytest.approx(math.sqrt(3))
+
+
+def test_passages_agree_with_following_each_step():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        links, (first, last) = rng.random((4, 4, 3)) < 0.3, rng.random((2, 4)) < 0.5
+        cycle = [(int(rng.integers(3)), int(rng.integers(1, 7))) for _ in range(3)]
+        steps = np.repeat(*zip(*cycle, strict=True))
+        made, needed, here = np.zeros_like(links), np.zeros_like(links), first
+        for time, phase in enumerate(steps):
+            onward = last
+            for later in steps[:time:-1]:
+                onward = onward @ links[:, :, later]
+            made[:, :, phase] |= links[:, :, phase] & here
+            needed[:, :, phase] |= links[:, :, phase] & np.outer(onward, here)
+            here = links[:, :, phase] @ here
+        assert np.array_equal(passages(links, cycle, first, last), (made, needed))
