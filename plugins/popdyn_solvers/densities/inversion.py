@@ -5,7 +5,6 @@ n̂(σ)·exp(-σx), its terms do not cancel, however far out x lies.
 """
 
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,7 +16,8 @@ _TOLERANCE, _LATE_TOLERANCE = 1e-8, 1e-7
 _SLACK = 5.0  # places share a line if that raises their bound by no more than this logarithm
 _ALIASING = 36.0  # the logarithm by which the periodic images of a density are damped
 _FIRST_TERMS, _MANY_TERMS, _MOST_TERMS = 1 << 6, 1 << 11, 1 << 18
-_PATIENCE = 4.0  # seconds of CPU for one doubling of the terms
+_QUADRATURE_TERMS = 1 << 12  # a transform by quadrature costs the square of the terms
+_MOST_WORK = 1e8  # of one doubling past _MANY_TERMS, in complex numbers updated: a few seconds
 
 
 def log_densities(walk: Walk, x: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -31,18 +31,15 @@ def log_densities(walk: Walk, x: FloatArray) -> tuple[FloatArray, FloatArray]:
     inside &= walk.log_transform(np.zeros(1))[2] > -np.inf
     stages, places = np.nonzero(inside & (logs < np.inf))
     lines = pending = list(_lines(walk, stages, x[places], logs[stages, places]))
-    terms, spent = _FIRST_TERMS, 0.0
-    # A transform by quadrature costs the square of the terms, and only the clock tells it from
-    # a formula. Stopping early shows in the errors.
-    while pending and terms <= (_MOST_TERMS if spent < _PATIENCE else _MANY_TERMS):
-        start = time.thread_time()
+    terms, most = _FIRST_TERMS, _MOST_TERMS if walk.has_formulas else _QUADRATURE_TERMS
+    # Stopping early shows in the errors.
+    while pending and terms <= (most if terms * _work(walk, pending) < _MOST_WORK else _MANY_TERMS):
         points = [line.points(terms) for line in pending]
         values, scales = walk.transform(points)
         for index, line in enumerate(pending):
             part = slice(index * len(points[0]), (index + 1) * len(points[0]))
             line.extend(values[2, :, part], scales[part], _round_off(walk))
         pending, terms = [line for line in pending if line.open.any()], 2 * terms
-        spent = time.thread_time() - start
     for line in lines:
         where = stages[line.members], places[line.members]
         with np.errstate(divide="ignore"):
@@ -102,6 +99,11 @@ class _Line:
             floor = floors[self._rows[part]]
             self.sums[part], self.errors[part] = sums, errors + floor
             self.open[part] = errors > np.maximum(tolerance * (sums + self._known[part]), floor)
+
+
+def _work(walk: Walk, lines: list[_Line]) -> int:
+    """The cost of each term: every stage at every step of each line, and every open sum."""
+    return sum(len(walk.sequence) * len(walk.founders) // 2 + int(k.open.sum()) for k in lines)
 
 
 def _limit(sums: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -5,7 +5,7 @@ rest need a transform to be inverted, and theirs falls fast enough for that.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,9 @@ import numpy as np
 
 from popdyn import Kernel, Model, Release, UnsupportedError, metres
 from popdyn.arrays import ComplexArray, FloatArray, IntArray
+from popdyn.parameters import specs
 from popdyn.phase import Phase
+from popdyn.radial import Radial
 from popdyn.registry import lookup
 from popdyn_solvers.analytic.perron import reachability
 
@@ -82,6 +84,11 @@ class Walk:
             (-math.inf, math.inf), *(k.mgf_domain() for k in self._moving), strict=True
         )
         return max(lows), min(highs)
+
+    @property
+    def has_formulas(self) -> bool:
+        """Whether no kernel's transform may need quadrature."""
+        return all(map(_has_formula, self.kernels))
 
     @cached_property
     def length(self) -> float:
@@ -229,6 +236,17 @@ def _flows(phase: Phase, reached: Any) -> list[Flow]:
     rates = np.array(phase.demography.matrices()) * reached
     flows = [Flow((rates * route.mask).sum(axis=0), route.kernel) for route in phase.routes]
     return [flow for flow in flows if flow.rates.any()] or flows[:1]
+
+
+def _has_formula(part: Any) -> bool:
+    """Whether a kernel, and each one within it, is on a line and has a transform of its own."""
+    if isinstance(part, Mapping):
+        return all(map(_has_formula, part.values()))
+    if not isinstance(part, Kernel):
+        return True
+    own = type(part).transform is not Kernel.transform and not isinstance(part, Radial)
+    within = (getattr(part, name) for name in specs(type(part)))
+    return (own or not Flow(np.ones(1), part).spreads) and all(map(_has_formula, within))
 
 
 def _mgf(kernel: Kernel, s: Any) -> Any:
