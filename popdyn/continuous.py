@@ -20,7 +20,8 @@ class ContinuousModel(Component, Generic[R_co]):
     """A differential equation with its parameters, which stands where a `Model` would.
 
     It has no step, stages or schedule, so it takes no `Solver`: a subclass declares its fields and
-    defines `compute`. Once registered, its name is the top-level ``type`` of a model file.
+    defines `compute`. Once registered, its name is the top-level ``type`` of a model file. If it
+    has a flag named ``simulate``, studies turn that off where their outputs do not need it.
 
     Examples
     --------

@@ -254,6 +254,15 @@ def is_random(model: Model) -> bool:
     return bool(getattr(getattr(model, "schedule", None), "is_random", False))
 
 
+def unsimulated(model: Model, result: Result, outputs: Iterable[str]) -> Model:
+    """The model with its ``simulate`` flag off, if it has one and these outputs stay the same."""
+    if getattr(model, "simulate", None) is not True:
+        return model
+    quick = model.replace({"simulate": False})
+    before, after = numeric_outputs(result), numeric_outputs(quick.solve(warn=False))
+    return quick if all(before[name] == after.get(name) for name in outputs) else model
+
+
 def solved(model: Model, changes: Mapping[str, Any]) -> Result | PopdynError:
     """The result of a changed model, or the reason why it has none."""
     try:

@@ -22,6 +22,7 @@ from popdyn.studies._levers import (
     numeric_outputs,
     solved,
     together,
+    unsimulated,
     with_unit,
 )
 from popdyn.studies._measures import Control, Intervention
@@ -84,6 +85,7 @@ def control(
         )
     # A simulator's grid is left free, since a large change can outrun the present one.
     model = result.pinned_model() if is_random(model) else result.model
+    model = unsimulated(model, result, ["speed"])
     levers, notes = _levers(Levers(model), parameters, season)
     goal = _Goal(result, 0.0 if wanted is None else magnitude(wanted))
     if math.isnan(goal.gap(result)):

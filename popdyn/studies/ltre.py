@@ -19,6 +19,7 @@ from popdyn.studies._levers import (
     plain,
     read,
     short,
+    unsimulated,
     with_unit,
 )
 from popdyn.studies._report import aligned, listed, named, preformatted, shown, unit_of
@@ -136,10 +137,8 @@ def ltre(
     output = _output(first, second, output)
     like = numeric_outputs(first)[output]
     before, after = (read(each, output, like) for each in (first, second))
-    bridges = {
-        +1: Bridge(reference, second.model, output, like),
-        -1: Bridge(second.model, reference, output, like),
-    }
+    ends = unsimulated(reference, first, [output]), unsimulated(second.model, second, [output])
+    bridges = {+1: Bridge(*ends, output, like), -1: Bridge(*ends[::-1], output, like)}
     # Where the models differ in more than numbers, each lends its form in turn, and both count.
     bridges = {sign: bridge for sign, bridge in bridges.items() if bridge.is_complete}
     closed = [

@@ -25,6 +25,7 @@ from popdyn.studies._levers import (
     read,
     solved,
     together,
+    unsimulated,
     with_unit,
 )
 from popdyn.studies._report import listed, named
@@ -78,7 +79,7 @@ def sensitivity(
     result: Result = model.solve(solver, warn=False)
     values, notes = _outputs(result, outputs)
     defined = {name: value for name, value in values.items() if value is not None}
-    pinned: Model = result.pinned_model()
+    pinned = unsimulated(result.pinned_model(), result, defined)
     levers = Levers(result.model)
     chosen, remarks = levers.choose(parameters)
     draws = [pinned]

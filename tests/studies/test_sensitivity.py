@@ -9,6 +9,7 @@ from popdyn import InputError, Kernel, Model, PopdynWarning, UnsupportedError, f
 from popdyn.parameters import list_of
 from popdyn.studies._slopes import slope
 from popdyn.studies.sensitivity import sensitivity
+from popdyn_solvers import FisherKPP
 
 LAB = {"fecundity": 4.42, "adult_survival": 0.985, "juvenile_survival": 0.986, "maturation": 0.026}
 FLIGHT = {"adult": {"type": "laplace", "mean_distance": "30 m"}}
@@ -244,3 +245,13 @@ def test_random_years_meet_their_closed_form_within_the_standard_errors(example)
 def test_a_model_in_continuous_time_has_sensitivities_too(example):
     found = sensitivity(example("fisher_kpp").replace({"simulate": False}), ["rate", "diffusion"])
     assert [each.elasticity for each in found.effects] == pytest.approx([0.5, 0.5])
+
+
+def test_an_equation_is_simulated_only_once_for_a_speed_by_formula(monkeypatch):
+    equation = FisherKPP(rate="1 / day", diffusion="1 m^2 / day", duration="20 days")
+    runs, compute = [], FisherKPP.compute
+    monkeypatch.setattr(
+        FisherKPP, "compute", lambda self: runs.append(self.simulate) or compute(self)
+    )
+    assert sensitivity(equation, warn=False).effect("rate").elasticity == pytest.approx(0.5)
+    assert sum(runs) == 1
