@@ -38,7 +38,7 @@ class Ensemble(Result):
     quantiles, speed_quantiles, front_quantiles
         The levels, and the speed and the last front at each.
     scenario
-        What all replicates share, with every omission filled.
+        What all replicates share, with every omission filled. A habitat's map is in `model` only.
     times, bands, absent
         At each time, the quantiles of the front (one row for each level), and the share of the
         replicates in which no place reaches the front's threshold.

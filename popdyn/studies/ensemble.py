@@ -192,6 +192,7 @@ def _summed_up(model: Model, pilot: Any, findings: Findings, levels: list[float]
             f"{count} replicates are too few for a tail of {percent(tail)}, so the outer quantiles "
             f"are the extremes. Use {round(5 / tail)} or more."
         )
+    mapped = getattr(model.scenario.habitat, "quality", None) is not None
     return Ensemble(
         model=model,
         warnings=tuple(notes),
@@ -211,7 +212,7 @@ def _summed_up(model: Model, pilot: Any, findings: Findings, levels: list[float]
         quantiles=tuple(levels),
         speed_quantiles=of_speed,
         front_quantiles=bands[:, -1],
-        scenario=model.scenario,
+        scenario=model.scenario.replace({"habitat.quality": None} if mapped else {}),
         times=pilot.times,
         bands=bands,
         absent=np.isnan(courses).mean(axis=0),

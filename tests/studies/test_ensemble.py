@@ -78,6 +78,13 @@ def test_a_habitat_that_is_given_stays_and_its_edge_is_reported(gamble):
     assert any("4 of 4 replicates" in note and "edge" in note for note in result.warnings)
 
 
+def test_a_map_keeps_its_size(gamble):
+    model = gamble(4, 1.2, 5, **{"scenario.habitat": LINE | {"quality": [1] * 400}})
+    result = ensemble(model, 2, warn=False)
+    assert result.model.scenario.habitat.bounds() == [(-200, 200)]
+    assert "quality" not in result.to_dict()["scenario"]["habitat"]
+
+
 def test_replicates_without_a_front_stay_in_every_quantile(gamble, tmp_path):
     result = ensemble(gamble(3, 0.4, 30), 40, warn=False)
     gone = np.isnan(exact_fronts(result)[:, -1])
