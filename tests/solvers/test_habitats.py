@@ -134,7 +134,7 @@ def test_linear_theory_is_not_quoted_on_varied_ground(annual):
     model = annual(2, LAPLACE, law=CROWDING, scenario={"habitat": habitat, "duration": "300 years"})
     with pytest.warns(PopdynWarning, match="The habitat varies"):
         found = model.solve(Recursive())
-    assert (found.linear_speed, found.corrected_speed) == (None, None)
+    assert (found.linear_speed, found.corrected_speed, found.front_law) == (None, None, None)
     assert found.speed.m == pytest.approx(annual(1.5, LAPLACE).solve().speed.m, rel=0.02)
     assert found.speed_left.m == pytest.approx(annual(2, LAPLACE).solve().speed.m, rel=0.02)
     assert model.replace({"scenario.habitat.zones.poor.quality": 1}).scenario.habitat.is_uniform

@@ -161,7 +161,7 @@ class Reading:
             if len(track.x) > 1
             else None
         )
-        self.found["front_law"] = law
+        self.found["front_law"] = law if plan.habitat.is_uniform or not thin[0] else None
         accelerates = bool(plan.linear.grows and plan.linear.status == Status.ACCELERATING)
         accelerates |= not plan.linear.grows and not plan.allee and not thin[0]
         accelerates |= bool(plan.allee and not plan.stand and law and law.kind != "linear")
