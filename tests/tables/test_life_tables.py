@@ -292,3 +292,17 @@ def test_draws_keep_the_stages_and_centre_on_the_estimate(females):
         assert history.survival_to_adult * history.lifetime_fecundity == pytest.approx(nets[-1])
     assert np.mean(nets) == pytest.approx(3.6, abs=3 * stats.sem(nets))
     assert np.std(nets) > 0.4 * np.std([12, 10, 8, 6]) / 2
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Age (days);Females alive;Eggs per female",
+        "Age (days);No. of survivors;Eggs/female",
+        "Âge (jours);Survivantes;Œufs par femelle",
+        "Edad (días);Vivas;Huevos por hembra",
+    ],
+)
+def test_everyday_headings_need_no_option(saved, header):
+    found = LifeTable.analyse(saved(f"{header}\n0;80;0\n1;40;3\n2;20;4\n3;0;0\n"), warn=False)
+    assert found.r.to("1/day").magnitude == pytest.approx(root([1, 2], [1.5, 1]))

@@ -216,3 +216,17 @@ def test_a_merged_label_holds_for_all_its_rows(workbook):
 def test_a_bad_option_is_named(options):
     with pytest.raises(InputError, match=f"^{next(iter(options))} = "):
         Reading(**options)
+
+
+def test_the_only_heading_with_the_role_and_a_unit_is_taken(saved):
+    table = read_table(saved("Insect ID,Distance from release (m)\n1,5\n2,8\n"))
+    assert table.column("distance", or_only=True).numbers().tolist() == [5, 8]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Distance to road (m),Flown (m)", "Distance class,flown", "Net distance (m),Path distance"],
+)
+def test_a_heading_that_mentions_the_role_is_not_taken_beside_a_rival(saved, header):
+    with pytest.raises(InputError, match='--column "distance=NAME"'):
+        read_table(saved(f"{header}\n1,5\n2,8\n")).column("distance", or_only=True)

@@ -12,13 +12,15 @@ _HEADINGS = {
     "age": "x, age x, ages, age class, alter, edad, idade, eta, leeftijd, pivotal age",
     "survivorship": "lx, proportion surviving, proportion alive, cumulative survival",
     "alive": "nx, n, ax, count, number, survivors, surviving, number alive, no alive, n alive, "
-    "number surviving, no surviving, nsurv, females, survivants, effectif, vivos",
+    "number surviving, no surviving, nsurv, females, females alive, live females, living females, "
+    "surviving females, individuals alive, survivants, survivantes, effectif, vivos, vivas",
     "step-survival": "px, gx, npx, survival probability, daily survival, annual survival",
     "mortality": "qx, nqx, mortality rate, mortalite, mortalidad",
     "deaths": "dx, ndx, dead, died, dying",
     "fecundity": "mx, bx, fertility, fecondite, fecundidad, fecundidade, fekunditat, maternity, "
     "eggs per female, offspring per female, daughters per female, births per female, "
-    "female offspring per female, female eggs per female",
+    "female offspring per female, female eggs per female, eggs/female, offspring/female, "
+    "oeufs par femelle, œufs par femelle, huevos por hembra",
     "offspring": "nrepro, total eggs, total offspring, total births",
     "individual": "female, id, ind, female id, individual id, mother, animal, femelle, hembra",
     "replicate": "rep, cage, vial, beaker, jar, cohort",

@@ -13,6 +13,7 @@ from popdyn.io.tables._cells import (
     decimal_marks,
     is_missing,
     is_number,
+    key,
     letter,
     number,
     shown,
@@ -69,7 +70,7 @@ class Column:
             word = re.search(r"(?:[(\[]|(?<=\w)[\s_.,]+)([^\W\d_]+)[)\].]?$", heading)
             for text in [word[1]] if word else [heading] * (heading != self.name):
                 try:
-                    unit = as_quantity(1.0, text)
+                    unit = as_quantity(1.0, _TRANSLATED.get(key(text), text))
                 except InputError:
                     continue
                 if dimension(unit) in ((1, 0), (0, 1)) and format_unit(unit) in _EVERYDAY:
@@ -166,6 +167,16 @@ class Column:
 
 
 _EVERYDAY = {"mm", "cm", "m", "km", "foot", "mile", "hour", "day", "week", "month", "year"}
+_TRANSLATED = {
+    word: unit
+    for unit, words in {
+        "day": "jour jours dias tage giorni dagen",
+        "week": "semaine semaines semana semanas woche wochen settimane weken",
+        "month": "mois meses monate mesi maanden",
+        "year": "ans annees anos jahre anni jaren",
+    }.items()
+    for word in words.split()
+}
 
 
 def column_mark(cells: tuple[Cell, ...], proven: set[str], delimiter: str) -> str | None:

@@ -20,6 +20,7 @@ _UNIT = (
     r"[\s_.,]+(?:in[\s_.]+|en[\s_.]+)?(?:[kcm]?m2?|met(?:re|er)s?|ha|[dh]|(?:hour|day|week|wk|month"
     r"|year|yr|jour|an)s?|%)\.?$"
 )
+_NUMBER_OF = r"^(?:number|no\.?|n|#)[\s_.]+of[\s_.]+"
 _SCALE = r"^10{2,} ?[*×]?|(?:\s+per\s+|\s*[/*×]\s*|\s+x\s*)(?:1[0 ,]{2,}|thousand|cent)$"
 
 
@@ -59,8 +60,8 @@ class Table:
     def find(self, role: str, *synonyms: str) -> Column | None:
         """The column that the user named for `role`, or else the one headed by it or a synonym.
 
-        Case, accents, punctuation, a unit and a remark in brackets do not count, so ``"lx"``
-        finds ``l(x)``, ``l_x`` and ``Survivors (lx)``. Two equally good columns are refused.
+        Case, accents, punctuation, "number of", a unit and a remark in brackets do not count, so
+        ``"lx"`` finds ``l(x)``, ``l_x`` and ``Survivors (lx)``. Two equally good are refused.
         """
         if role in self.reading.columns:
             found = [self.named(self.reading.columns[role])]
@@ -81,18 +82,22 @@ class Table:
     def column(self, role: str, *synonyms: str, or_only: bool = False) -> Column:
         """Like `find`, for a column that must be there.
 
-        With `or_only`, a table with one column of numbers gives that one, whatever its name.
+        With `or_only`, a table with one column of numbers gives that one, whatever its name. Among
+        several, a heading with the role and a unit, such as ``Flight distance (m)``, is taken if no
+        other has either.
         """
         found = self.find(role, *synonyms)
         numeric = [c for c in self.columns if c.is_numeric and not self._is_row_names(c)]
-        if found is None and or_only and len(numeric) == 1:
-            found = self._roles[role] = numeric[0]
+        likely = [c for c in numeric if c.unit or key(role) in key(c.name)]
+        only = likely if any(c.unit and key(role) in key(c.name) for c in likely) else numeric
+        if found is None and or_only and len(only) == 1:
+            found = self._roles[role] = only[0]
         if found is None:
             names = ", ".join(column.name for column in self.columns[:30])
             has = f"Its columns are: {names}" if self.has_header else "It has no header"
             raise self.error(
                 f"has no column for the {role}, such as {', '.join((role, *synonyms)[:4])}. {has}. "
-                f"Give its name or letter, as in {naming(role, self.columns[0].name)}."
+                f"Give its name or letter, as in {naming(role, 'NAME')}."
             )
         return found
 
@@ -212,7 +217,7 @@ def _matches(columns: Iterable[Column], names: Iterable[str]) -> list[Column]:
     whole, part = [], []
     for column in columns:
         for heading in column.headings:
-            bare = re.sub(f"{_UNIT}|{_SCALE}", "", heading, flags=re.IGNORECASE)
+            bare = re.sub(f"{_NUMBER_OF}|{_UNIT}|{_SCALE}", "", heading, flags=re.IGNORECASE)
             pieces = re.split(r"\s[(\[]|(?<=\w\w)[(\[]|[,:=]\s|\s-\s|\.\.", heading)
             pieces += re.findall(r"^(?:[^\W\d_]{4,}[ _.])+([a-zA-Z]x)$", heading)  # Survival lx
             if key(heading) in keys or key(bare) in keys:
