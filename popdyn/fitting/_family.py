@@ -159,9 +159,18 @@ class Family:
                 root = optimize.brentq(excess, inner, outer, xtol=1e-3 * abs(outer - best[index]))
                 # A jump on the way up is where the likelihood can no longer be computed.
                 bounded = abs(excess(root)) < 0.2 or side < 0
-                return path[root][0], bounded
+                return path[root][0], bounded and not self._is_hemmed(path[root][0], index)
             inner, stride = outer, 2 * stride
         return path[limit][0], False
+
+    def _is_hemmed(self, point: FloatArray, index: int) -> bool:
+        """Whether a profile rose only because a shape that it trades off with can grow no more."""
+        capped = (point > self.bounds[1] - 1e-3) & (np.arange(len(point)) != index)
+        if not capped.any():
+            return False
+        lower = np.clip(point - capped, *self.bounds)
+        medians = [self.law(each).typical_distance() for each in (point, lower)]
+        return abs(math.log(medians[0] / medians[1])) > 0.2
 
     @cached_property
     def _unit(self) -> tuple[str, float]:

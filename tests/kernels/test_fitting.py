@@ -223,3 +223,17 @@ def test_distances_that_fill_the_searched_radius_bound_no_scale():
     result = fit(np.linspace(1, 99, 50), radius="100 m")
     assert result.families[0].parameters["mean_distance"].high is None
     assert any("beyond the radius" in note for note in result.warnings)
+
+
+def test_an_end_that_only_the_largest_shape_sets_is_unbounded():
+    distances = np.random.default_rng(3).gamma(3, 8, size=90)  # plane-geometric's limit is gamma(2)
+    (found,) = fit_kernel(distances, "m", families=["plane-geometric"], warn=False).families
+    assert found.parameters["scale"].high is None
+    assert found.parameters["scale"].low is not None
+
+
+def test_a_scale_that_does_not_run_with_the_largest_shape_keeps_its_ends():
+    distances = 50 * np.sqrt(np.random.default_rng(3).uniform(size=60))  # even over a disc
+    (found,) = fit_kernel(distances, "m", families=["plane-exponential-power"], warn=False).families
+    assert found.parameters["shape"].high is None
+    assert 48 < found.parameters["scale"].high.magnitude < 55
