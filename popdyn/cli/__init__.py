@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from popdyn._version import __version__
-from popdyn.errors import PopdynError
+from popdyn.errors import PopdynError, suggest
 
 __all__ = ["main"]
 
@@ -25,6 +25,22 @@ class _Commands(click.Group):
         command: click.Command = module.command
         return command
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        name, known = args[0], self.list_commands(ctx)
+        if name not in known and not name.startswith("-") and not ctx.resilient_parsing:
+            solve = f"To solve it: popdyn run {name}"
+            advice = solve if name.lower().endswith(".toml") else suggest(name, known)
+            ctx.fail(f'"{name}" is not a command. {advice}')
+        return super().resolve_command(ctx, args)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Wrap each summary, where click would cut it short."""
+        commands = {name: self.get_command(ctx, name) for name in self.list_commands(ctx)}
+        with formatter.section("Commands"):
+            formatter.write_dl(
+                [(name, each.get_short_help_str(200)) for name, each in commands.items() if each]
+            )
+
     def main(self, *args: Any, **kwargs: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):  # a legacy code page has no λ
             if hasattr(stream, "reconfigure"):
@@ -37,9 +53,16 @@ class _Commands(click.Group):
         except PopdynError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2)
+        except click.UsageError as error:
+            if "extra argument" in error.message:
+                error.message += '. A value with a space goes in quotes, like "50 m".'
+            raise
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="popdyn")
 def main() -> None:
-    """From a life table to an invasion speed."""
+    """From a life table to an invasion speed.
+
+    To begin, write out a model with "popdyn example dimidiata", and solve it with "popdyn run".
+    """

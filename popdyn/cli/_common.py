@@ -6,6 +6,7 @@ import time
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import resources
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -46,7 +47,7 @@ model_options = _options(
 
 output_options = _options(
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
-    click.option("--plot", type=_PATH, metavar="PNG", help="Draw the result: PNG, PDF or SVG."),
+    click.option("--plot", type=_PATH, metavar="FILE", help="Draw the result: PNG, PDF or SVG."),
     click.option(
         "--out", type=_PATH, metavar="FILE", help="Save the result: .csv, .json, .nc or .tif."
     ),
@@ -55,9 +56,29 @@ output_options = _options(
 """Adds the arguments of `Output`."""
 
 
+def load_model(file: Path) -> Model:
+    """The model in a file. Data, or the name of an example, is met with the right command."""
+    if file.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
+        raise InputError(
+            f"{file} is a table, and a model file (.toml) is needed. For tables there are "
+            "popdyn life-table and popdyn fit."
+        )
+    bundled = resources.files("popdyn") / "examples" / f"{file.stem}.toml"
+    try:
+        return io.load(file)
+    except InputError as error:
+        if not isinstance(error.__context__, FileNotFoundError):
+            raise
+        if Path(f"{file}.toml").is_file():
+            error.problem += f" Did you mean {file}.toml?"
+        elif bundled.is_file():
+            error.problem += f" To get the example of that name: popdyn example {file.stem}"
+        raise
+
+
 def open_model(file: Path, solver: str | None, settings: Sequence[str]) -> Model:
     """The model in a file, with the solver and the changes of the command line."""
-    model = io.load(file)
+    model = load_model(file)
     with located(source="--solver"):
         model = model.using(solver) if solver else model
     with located(source="--set"):

@@ -31,6 +31,11 @@ def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def gathered(*, columns: tuple[str, ...], **arguments: Any) -> Any:
+        if arguments["file"].suffix.lower() == ".toml":
+            raise InputError(
+                f"{arguments['file']} is a model file, and a table (CSV, TSV or xlsx) is needed. "
+                "Models are solved by popdyn run."
+            )
         names = ("sheet", "cells", "header", "encoding", "delimiter", "decimal")
         options = {name: arguments.pop(name) for name in names}
         reading = Reading(columns=dict(map(_parse_column, columns)), **options)

@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from popdyn import io
-from popdyn.cli._common import Output, output_options
+from popdyn.cli._common import Output, load_model, output_options
 from popdyn.cli._table_options import table_options
 
 
@@ -20,9 +19,13 @@ from popdyn.cli._table_options import table_options
 )
 @click.option("--growth-factor", metavar="NUMBER", help="Give speeds for this growth (default 2).")
 @click.option("--step", default="1 year", metavar="TIME", help="Its time step (default 1 year).")
-@click.option("--model", type=click.Path(path_type=Path), help="Give speeds for this model file.")
+@click.option(
+    "--model", type=click.Path(path_type=Path), metavar="FILE", help="Give speeds for this model."
+)
 @click.option("--key", metavar="KEY", help="The model's dispersal key that takes the kernel.")
-@click.option("--level", default=0.95, help="The confidence level (default 0.95).")
+@click.option(
+    "--level", default="0.95", metavar="SHARE", help="The confidence level (default 0.95)."
+)
 @table_options
 @output_options
 def command(file: Path, model: Path | None, **options: Any) -> None:
@@ -34,7 +37,7 @@ def command(file: Path, model: Path | None, **options: Any) -> None:
     from popdyn.fitting import fit_kernel
 
     output = Output(**{name: options.pop(name) for name in ("as_json", "plot", "out", "table")})
-    population = io.load(model) if model else None
+    population = load_model(model) if model else None
     with output.computing(file):
         result = fit_kernel(file, model=population, warn=False, **options)
     output.deliver(result)

@@ -11,7 +11,7 @@ import numpy as np
 from popdyn.charts import Bars, Chart, HeatMap, Lines, Series
 from popdyn.errors import InputError, UnsupportedError, import_extra, suggest
 from popdyn.io import check_writable, written_whole
-from popdyn.result import Result
+from popdyn.result import Result, Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +31,7 @@ def plot(item: Result | Sequence[Chart], path: str | os.PathLike[str] | None = N
     charts = item.charts() if isinstance(item, Result) else item
     if not charts:
         status = getattr(item, "status", None)
-        reason = f": the population is {status}" if status else ""
+        reason = f": the population is {status}" if status not in (None, Status.SPREADING) else ""
         raise UnsupportedError(f"This result has nothing to draw{reason}.")
     columns = 2 if len(charts) == 4 else min(len(charts), 3)
     rows = math.ceil(len(charts) / columns)
