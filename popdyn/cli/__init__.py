@@ -1,5 +1,6 @@
 """The ``popdyn`` command. Each subcommand is the ``command`` of a module here, loaded on use."""
 
+import errno
 import importlib
 import pkgutil
 import sys
@@ -53,10 +54,15 @@ class _Commands(click.Group):
         except PopdynError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2)
+        except OSError as error:
+            if error.errno != errno.ENOSPC:
+                raise
+            raise click.ClickException("The output cannot be written: the disk is full.") from None
         except click.UsageError as error:
-            if "extra argument" in error.message:
-                error.message += '. A value with a space goes in quotes, like "50 m".'
-            raise
+            if "extra argument" not in error.message:
+                raise
+            advice = 'A value with a space goes in quotes, like "50 m".'
+            raise click.UsageError(f"{error.message}. {advice}", error.ctx) from None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -123,12 +123,19 @@ class Output:
 
     def deliver(self, result: Result) -> None:
         """Print the result and its warnings, then write the files that were asked for."""
-        if self.as_json:
-            click.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-        else:
-            click.echo(result.report())
-        for note in result.warnings:
-            warn(note)
+        try:
+            if self.as_json:
+                click.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+            else:
+                click.echo(result.report())
+        finally:  # a reader that stops early, as head does, must not cost the warnings or the files
+            try:
+                for note in result.warnings:
+                    warn(note)
+            finally:
+                self._write(result)
+
+    def _write(self, result: Result) -> None:
         if self.out:
             io.save(result, self.out, self.table)
         if self.plot:

@@ -9,6 +9,7 @@ import attrs
 import click
 
 from popdyn import registry
+from popdyn.errors import InputError, suggest
 from popdyn.parameters import Spec, specs
 from popdyn.result import to_json
 
@@ -24,8 +25,11 @@ def command(name: str | None, as_json: bool) -> None:
     NAME limits the list to one kind of component, one package or one component.
     """
     entries = [e for e in registry.entries() if name in (None, e.kind, e.name, e.package)]
-    if name and not entries:
-        raise click.BadParameter(f'Nothing is called "{name}". Leave it out to see all.')
+    failed = any(name in (failure.plugin, failure.package) for failure in registry.failures())
+    if name and not entries and not failed:
+        known = (getattr(e, key) for key in ("kind", "package", "name") for e in registry.entries())
+        problem = f"is no kind, package or component. {suggest(name, dict.fromkeys(known))}"
+        raise InputError(problem, value=name)
     components = [_describe(entry) for entry in entries]
     if as_json:
         failures = [attrs.asdict(failure) for failure in registry.failures()]

@@ -1,8 +1,14 @@
 """A slip at the command line is met with the way out."""
 
+import os
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
+
+import popdyn
 
 
 @pytest.mark.parametrize(
@@ -12,6 +18,7 @@ import pytest
         ("dimidiata.toml", "popdyn run dimidiata.toml"),
         ("run dimidiata", "Did you mean dimidiata.toml?"),
         ("run kendall", "popdyn example kendall"),
+        ("plugins kernels", 'Did you mean "kernel"'),
         ("run counts.xlsx", "popdyn life-table and popdyn fit"),
         ("fit counts.csv --model counts.csv", "a model file (.toml) is needed"),
         ("fit dimidiata.toml", "popdyn run"),
@@ -36,3 +43,27 @@ def test_a_result_without_charts_does_not_blame_its_spreading(cli, examples, tmp
         "run", examples / "dimidiata.toml", "--solver", "diffusion", "--plot", tmp_path / "a.png"
     )
     assert "This result has nothing to draw." in done.stderr
+
+
+def run_into(stdout, *args):
+    command = [sys.executable, "-m", "popdyn", "run", *args]
+    return subprocess.run(command, stdout=stdout, stderr=subprocess.PIPE, text=True, check=False)
+
+
+def test_a_closed_pipe_is_silent_and_costs_no_file(examples, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as closed:
+        done = run_into(closed, examples / "dimidiata.toml", "--out", tmp_path / "speed.json")
+    assert done.stderr == ""
+    speed = popdyn.load_result(tmp_path / "speed.json").values["speed"]
+    assert speed.magnitude == pytest.approx(26.7899, abs=1e-4)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_gives_a_message_and_no_traceback(examples):
+    with Path("/dev/full").open("w") as full:
+        done = run_into(full, examples / "dimidiata.toml")
+    assert done.returncode != 0
+    assert "the disk is full" in done.stderr
+    assert "Traceback" not in done.stderr
