@@ -112,6 +112,8 @@ class _Registry:
         if inspect.isabstract(component):
             missing = ", ".join(sorted(getattr(component, "__abstractmethods__", ())))
             raise InputError(f'The {kind} "{name}" is abstract. Define {missing}.')
+        blank: Any = component
+        blank.__new__(blank)  # refuses a class that has fields and lacks @frozen
         holder = self.entries.get((kind, name))
         if holder and holder.component is component:
             return

@@ -42,6 +42,8 @@ def test_each_broken_plugin_is_named_and_the_rest_work(publish, python, examples
     publish("future", extra="POPDYN_INTERFACE = 2")
     publish("mapping", pairs="{'mapping': Mine}")
     publish("stranger", pairs="[('stranger', dict)]")
+    bare = "class Bare(popdyn_kernels.Laplace):\n    hop: popdyn.Measure = popdyn.length()"
+    publish("thawed", pairs="[('thawed', Bare)]", extra=bare)
     publish("works")
     found = json.loads(python("-m", "popdyn", "plugins", "--json"))
     reasons = {failure["package"]: failure["reason"] for failure in found["failures"]}
@@ -54,6 +56,7 @@ def test_each_broken_plugin_is_named_and_the_rest_work(publish, python, examples
         "future": "needs plugin interface 2",
         "mapping": "(name, class) pairs",
         "stranger": "no subclass of Kernel",
+        "thawed": "Put @popdyn.frozen above the class",
     }
     assert reasons.keys() == expected.keys()
     assert all(expected[name] in reasons[name] for name in expected)
@@ -63,6 +66,7 @@ def test_each_broken_plugin_is_named_and_the_rest_work(publish, python, examples
         "squatter",
         "works",
     ]
+    assert "no_such_module" in python("-m", "popdyn", "plugins", "crashes")
     swap = 'dispersal.adult={type="works", mean_distance="30 m"}'
     assert "26.7899" in python("-m", "popdyn", "run", examples / "dimidiata.toml", "--set", swap)
 
