@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -80,25 +81,26 @@ def _lines(chart: Lines, axes: "Axes") -> None:
     if chart.ordered:
         scale = import_extra("matplotlib", "plot").colormaps["viridis"]
         colours = scale(np.linspace(0.85, 0, len(chart.series)))
+    bands: Counter[int] = Counter()
     for index, series in enumerate(chart.series):
-        _series(
-            series,
-            axes,
-            colours[(index if series.colour is None else series.colour) % len(colours)],
-        )
+        colour = (index if series.colour is None else series.colour) % len(colours)
+        # Each band within another of its colour is darker, so that the legend tells them apart.
+        bands[colour] += series.style == "band"
+        _series(series, axes, colours[colour], shade=min(0.2 * bands[colour], 0.8))
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     if chart.y_range:
         axes.set_ylim(chart.y_range)
     axes.grid(alpha=0.25)
     if any(series.label for series in chart.series):
-        axes.legend(fontsize="small", framealpha=0.85, edgecolor="none")
+        # Naming the default place keeps matplotlib from warning when the search for it is slow.
+        axes.legend(loc="best", fontsize="small", framealpha=0.85, edgecolor="none")
 
 
-def _series(series: Series, axes: "Axes", colour: Any) -> None:
+def _series(series: Series, axes: "Axes", colour: Any, shade: float = 0.2) -> None:
     label = _literal(series.label)
     if series.style == "band":
         upper = series.y if series.upper is None else series.upper
-        axes.fill_between(series.x, series.y, upper, color=colour, alpha=0.2, lw=0, label=label)
+        axes.fill_between(series.x, series.y, upper, color=colour, alpha=shade, lw=0, label=label)
     else:
         style = {"line": "-", "dashed": "--", "points": "o"}[series.style]
         axes.plot(series.x, series.y, style, color=colour, label=label, markersize=4.5)
@@ -134,7 +136,7 @@ def _heat_map(chart: HeatMap, axes: "Axes") -> None:
         _series(series, axes, ("#D55E00", "#000000", "#CC79A7")[index % 3])
     axes.set(**limits, aspect="equal" if chart.equal_axes else "auto")
     if any(series.label for series in chart.overlays):
-        axes.legend(fontsize="small")
+        axes.legend(loc="upper right", fontsize="small")
 
 
 def _literal(text: str) -> str:
