@@ -1,8 +1,22 @@
+import importlib
+import pkgutil
+import re
 import subprocess
 import sys
 
+import popdyn
 
-def test_the_manual_builds_in_strict_mode_with_every_page_in_its_menu(repository, tmp_path):
+
+def exported():
+    """The names that the public modules export."""
+    inner = (each.name for each in pkgutil.walk_packages(popdyn.__path__, "popdyn."))
+    names = ["popdyn", *(name for name in inner if "._" not in name and ".cli" not in name)]
+    names += ["popdyn_kernels", "popdyn_demography", "popdyn_solvers", "popdyn_species"]
+    for module in map(importlib.import_module, names):
+        yield from getattr(module, "__all__", ())
+
+
+def test_the_manual_builds_in_strict_mode_with_every_page_and_public_name(repository, tmp_path):
     command = [
         sys.executable,
         "-m",
@@ -16,7 +30,9 @@ def test_the_manual_builds_in_strict_mode_with_every_page_in_its_menu(repository
     ]
     done = subprocess.run(command, cwd=repository, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
-    assert "NeubertCaswell" in (tmp_path / "api" / "index.html").read_text(encoding="utf-8")
+    page = (tmp_path / "api" / "index.html").read_text(encoding="utf-8")
+    shown = re.findall(r'(?:id="|<code>)popdyn[\w.]*\.(\w+)["<]', page)
+    assert set(exported()) - set(shown) == set()
 
 
 def test_ci_runs_the_test_command_of_the_readme(repository):
