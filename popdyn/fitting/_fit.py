@@ -53,7 +53,7 @@ class _Question(Component):
             raise InputError("and a model are both given. Keep one.", path="growth_factor")
         keys = list(self.model.dispersal)
         if self.key is None and len(keys) != 1:
-            choices = suggest("", keys or [*self.model.stages, "offspring"])
+            choices = suggest("", keys or ["offspring", "*", *self.model.stages])
             raise InputError(f"is needed, to say which moves were observed. {choices}", path="key")
         return self.model, self.key or keys[0]
 

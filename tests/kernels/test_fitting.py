@@ -237,3 +237,8 @@ def test_a_scale_that_does_not_run_with_the_largest_shape_keeps_its_ends():
     (found,) = fit_kernel(distances, "m", families=["plane-exponential-power"], warn=False).families
     assert found.parameters["shape"].high is None
     assert 48 < found.parameters["scale"].high.magnitude < 55
+
+
+def test_the_general_keys_are_offered_before_a_long_list_of_ages(example):
+    with pytest.raises(InputError, match=r"Choose from: offspring, \*, age 0"):
+        fit_kernel([1, 2, 3], "m", model=example("aphid"))
