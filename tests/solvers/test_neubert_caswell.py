@@ -151,3 +151,13 @@ def test_a_habitat_of_patches_is_left_out_with_a_warning(annual):
     model = annual(2, Gaussian("5 m")).replace({"scenario.habitat": habitat})
     with pytest.warns(PopdynWarning, match="leaves out scenario.habitat. Use the patches solver"):
         model.solve("neubert-caswell")
+
+
+def test_a_habitat_near_the_critical_size_gets_a_warning(annual):
+    def within(half):
+        habitat = {"type": "line", "extent": [f"-{half} m", f"{half} m"]}
+        return annual(2, Gaussian("5 m")).replace({"scenario.habitat": habitat})
+
+    assert not within(100).solve().warnings
+    with pytest.warns(PopdynWarning, match="so narrow"):
+        within(5).solve()

@@ -71,3 +71,41 @@ def test_passages_agree_with_following_each_step():
             needed[:, :, phase] |= links[:, :, phase] & np.outer(onward, here)
             here = links[:, :, phase] @ here
         assert np.array_equal(passages(links, cycle, first, last), (made, needed))
+
+
+def alternating(kernel, seed=0):
+    """Each spring is followed by a good or a bad autumn."""
+    plant = Matrix(["seed", "plant"], [[0, 0], [0.5, 0]], step="6 months")
+    seasons = [
+        Season("6 months", {"demography.matrix.1.1": 0.9 * (kernel is not None)}, name="spring"),
+        Season("6 months", {"demography.matrix": [[0, 12], [0, 0]]}, name="good"),
+        Season("6 months", {"demography.matrix": [[0, 3], [0, 0]]}, name="bad"),
+    ]
+    chances = {"spring": {"good": 0.5, "bad": 0.5}, "good": {"spring": 1}, "bad": {"spring": 1}}
+    schedule = {"type": "stochastic", "seasons": seasons, "transitions": chances, "seed": seed}
+    moves = {"plant->seed": Gaussian("5 m")} | ({"plant->plant": kernel} if kernel else {})
+    return Model(plant, moves, schedule)
+
+
+@pytest.mark.parametrize("kernel", [Cauchy("1 m"), Laplace("1 km")])
+def test_a_stage_that_a_markov_chain_keeps_out_of_a_season_does_not_count(kernel):
+    found = alternating(kernel).solve()
+    assert found.speed.m == pytest.approx(SPEED, abs=4 * found.speed_error.m)
+
+
+def test_the_length_of_a_drawn_season_decides_who_is_there_in_the_next():
+    # Three steps take each stage round to itself, so no one is ever in "a" in the short season.
+    life = Matrix(list("abc"), [[0, 0, 8], [1, 0, 0], [0, 1, 0]], step="1 year")
+    short = {"demography.matrix": [[0, 0, 0], [0, 0, 0], [1, 0, 2]]}
+    seasons = [Season("3 years", name="long"), Season("1 year", short, name="short")]
+    chances = {"long": {"short": 1}, "short": {"long": 1}}
+    moves = {"a->c": Cauchy("1 m"), "b->c": Gaussian("5 m")}
+    model = Model(life, moves, {"type": "stochastic", "seasons": seasons, "transitions": chances})
+    assert model.solve().speed.m == pytest.approx(5 * math.sqrt(2 * math.log(16)) / 4, rel=1e-6)
+
+
+def test_the_default_founders_suit_the_first_season_that_is_drawn():
+    models = [alternating(None, seed) for seed in range(12)]
+    assert {bool(model.sequence(1)[0]) for model in models} == {False, True}
+    for model in models:
+        assert model.solve("projection", warn=False).status is not Status.DECLINING

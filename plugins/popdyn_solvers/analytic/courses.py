@@ -55,8 +55,13 @@ class Sample:
         arrivals = sequence[np.r_[True, sequence[1:] != sequence[:-1]]]
         self.spells: IntArray = np.bincount(arrivals, minlength=len(model.phases))
         self.used = set(np.flatnonzero(self.spells).tolist())
+        self._model = model
         words, rows = sequence.reshape(-1, width), room // width
         self._products = [Products(words[i : i + rows]) for i in range(0, len(words), rows)]
+
+    def sequence(self) -> IntArray:
+        """The phase at each step."""
+        return self._model.sequence(self.steps)
 
     def growth(self, logs: FloatArray, present: BoolArray) -> FloatArray:
         """The log growth per step of a population that starts with the stages `present`."""

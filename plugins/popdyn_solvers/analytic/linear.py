@@ -11,7 +11,7 @@ from popdyn import Model, Status
 from popdyn.arrays import BoolArray, FloatArray, IntArray
 from popdyn_solvers.analytic.courses import Repeating, Sample
 from popdyn_solvers.analytic.minimum import minima
-from popdyn_solvers.analytic.passages import across_cycle, passages, recurring
+from popdyn_solvers.analytic.passages import across_cycle, lasting_passages, passages, recurring
 from popdyn_solvers.analytic.perron import Cycle, dominant_vector, log_roots, reachability
 from popdyn_solvers.analytic.tilted import Tilted
 
@@ -36,7 +36,7 @@ def slowest_wave(speed: Callable[[float], float], start: float, limit: float) ->
 def founders(model: Model) -> BoolArray:
     """The stages that start the population: those released, or else the last one that breeds.
 
-    Under seasons, that choice is among the stages that can found one at the start of a cycle.
+    Under seasons, that choice is among the stages that can found one at the first step.
     """
     if releases := model.scenario.all_releases():
         return np.array([any(r.individuals.get(s) for r in releases) for s in model.stages])
@@ -44,7 +44,11 @@ def founders(model: Model) -> BoolArray:
     links, stages = rates[0] | rates[1], np.arange(len(model.stages))
     breeds, reach = rates[1].any(axis=(0, 2)), reachability(links.any(axis=2)).sum(axis=0)
     lasting = np.zeros_like(stages)
-    if len(model.phases) > 1 and model.cycle and not np.diagonal(links).all():
+    seasonal = len(model.phases) > 1 and not np.diagonal(links).all()
+    if seasonal and model.schedule.is_random:
+        runs = [(index, 1) for index in model.sequence(4 * len(stages)).tolist()]
+        lasting += across_cycle(links, runs).any(axis=0)
+    elif seasonal and model.cycle:
         yearly = across_cycle(links, model.cycle)
         recurs = recurring(yearly)
         # Best is a stage that leads to the most of those which recur, and then is one itself.
@@ -82,8 +86,15 @@ class Batch:
             self.counted[:, row] = _fruitful(links, reached, self._class_growth(row))
         self._present, self._alive = self.reached.copy(), self.counted.copy()
         self._made, self.tilted = self._whole.among(self.reached), self._whole.among(self.counted)
-        if isinstance(course, Repeating) and course.steps > 1:
-            self._follow_seasons(course)
+        if course.steps > 1:
+            links = self._whole.rates.max(axis=0) > -np.inf
+            # Stages that can all wait out every season meet every transition sooner or later.
+            waits = np.diagonal(links[:, :, sorted(course.used)]).all(axis=(0, 2))
+            if len(rows := np.flatnonzero(~waits)):
+                if isinstance(course, Sample):
+                    self._follow_sample(course, links, rows)
+                else:
+                    self._follow_seasons(course, links, rows)
         logs, _ = self.tilted.logs(np.zeros((len(models), 1)))
         self.log_lambda = course.growth(logs, self._alive[..., None])[:, 0]
         self.grows: BoolArray = self.log_lambda > _LEVEL
@@ -162,13 +173,8 @@ class Batch:
             product = np.where(outrun, counted, product)
         return dominant_vector(product), outrun
 
-    def _follow_seasons(self, course: Repeating) -> None:
+    def _follow_seasons(self, course: Repeating, links: BoolArray, rows: IntArray) -> None:
         """Leave out the transitions of stages that are absent then, or that die out before long."""
-        links = self._whole.rates.max(axis=0) > -np.inf
-        # Stages that can all wait out every season meet every transition sooner or later.
-        waits = np.diagonal(links[:, :, sorted(course.used)]).all(axis=(0, 2))
-        if not len(rows := np.flatnonzero(~waits)):
-            return
         logs, _ = self._whole.select(rows).logs(np.zeros((len(rows), 1)))
         products = course.product(logs)[..., 0]
         reach = reachability(products > -np.inf)
@@ -184,6 +190,20 @@ class Batch:
                 links[..., row], course.cycle, present, self._alive[:, row]
             )
         self._made, self.tilted = self._whole.only(made), self._whole.only(needed)
+
+    def _follow_sample(self, course: Sample, links: BoolArray, rows: IntArray) -> None:
+        """The same where the seasons are drawn, as far as their order decides it."""
+        needed, sequence = self.tilted.rates.max(axis=0) > -np.inf, course.sequence()
+        for row in rows.tolist():
+            kept = needed.copy()
+            kept[..., row] &= lasting_passages(
+                links[..., row], sequence, founders(self.models[row])
+            )
+            # A sample that ends in a season never seen before has no endless path.
+            logs, _ = self.tilted.only(kept).select(np.array([row])).logs(np.zeros((1, 1)))
+            if course.growth(logs, self._alive[:, row, None, None]).item() > -math.inf:
+                needed = kept
+        self.tilted = self.tilted.only(needed)
 
     def _class_growth(self, row: int) -> Callable[[BoolArray], float]:
         """The log growth per step of some of a model's stages, taken alone."""

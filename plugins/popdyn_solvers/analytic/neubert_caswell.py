@@ -105,7 +105,7 @@ def _fields(
         if any(phase.demography.has_allee_effect for phase in model.phases):
             notes += _allee_notes(batch, row)
         if model.scenario.habitat:
-            notes += _habitat_notes(model.scenario.habitat)
+            notes += _habitat_notes(model.scenario.habitat, right)
         if not complete[row]:
             notes.append(
                 f"The speed leaves out {_names(model, ~batch.reached[:, row])}, which a population "
@@ -151,7 +151,7 @@ def _structures(batch: Batch, waves: Sequence[Wave | None]) -> dict[int, tuple[l
     return dict(zip(rows.tolist(), pairs, strict=True))
 
 
-def _habitat_notes(habitat: Habitat) -> Iterator[str]:
+def _habitat_notes(habitat: Habitat, wave: Wave | None) -> Iterator[str]:
     if solver := getattr(habitat, "default_solver", None):
         yield (
             "This answer is for open, continuous ground: it leaves out scenario.habitat. "
@@ -161,6 +161,11 @@ def _habitat_notes(habitat: Habitat) -> Iterator[str]:
         yield (
             "This speed is for uniform ground at the model's own rates: it leaves out the "
             "habitat's map and zones. Simulate them with the fft solver."
+        )
+    if wave and habitat.narrowest * wave.steepness < 2 * math.pi:  # a patch needs about π / s*
+        yield (
+            "The scenario's habitat is so narrow that its edges may slow or stop the population; "
+            "this speed is for open ground. See the critical-patch solver."
         )
 
 

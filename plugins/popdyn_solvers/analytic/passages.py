@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from popdyn.arrays import BoolArray
+from popdyn.arrays import BoolArray, IntArray
 from popdyn_solvers.analytic.perron import Cycle, cycle_products, reachability
 
 
@@ -47,6 +47,39 @@ def passages(
         block = np.block([[step.T, np.outer(end, start)], [np.zeros_like(step), step.T]])
         needed[:, :, index] |= step & _power(block, count)[:size, size:]
     return made, needed
+
+
+def lasting_passages(links: BoolArray, sequence: IntArray, founders: BoolArray) -> BoolArray:
+    """The transitions on an endless path, if spells may follow one another as in `sequence`.
+
+    A spell is a run of one phase. Those of the same phase and length are of one kind.
+    """
+    starts = np.flatnonzero(np.diff(sequence, prepend=-1))
+    lengths, phases = np.diff(starts, append=len(sequence)), links.shape[2]
+    codes, order = np.unique(lengths * phases + sequence[starts], return_inverse=True)
+    kinds = [(code % phases, code // phases) for code in codes.tolist()]
+    earlier, later = np.divmod(np.unique(order[:-1] * len(kinds) + order[1:]), len(kinds))
+    across = np.array([_power(links[:, :, index], count) for index, count in kinds])
+
+    def settled(
+        onward: BoolArray, source: IntArray, target: IntArray, given: BoolArray
+    ) -> BoolArray:
+        """The stages, by kind, that `onward` still leads to after any number of spells."""
+        stages = np.ones_like(given)
+        while True:
+            fewer = given.copy()
+            np.logical_or.at(fewer, target, (onward @ stages[..., None])[source, :, 0])
+            if np.array_equal(fewer, stages):
+                return stages
+            stages = fewer
+
+    released = np.outer(np.arange(len(kinds)) == order[0], founders)
+    firsts = settled(across, earlier, later, released)
+    lasts = settled(across.transpose(0, 2, 1), later, earlier, np.zeros_like(released))
+    needed = np.zeros_like(links)
+    for kind, first, last in zip(kinds, firsts, lasts, strict=True):
+        needed |= passages(links, [kind], first, last)[1]
+    return needed
 
 
 def _power(links: BoolArray, count: int) -> BoolArray:
