@@ -93,7 +93,8 @@ class Model(Component):
     dispersal
         A kernel for each key: ``"adult"`` (every transition out of that stage),
         ``"adult->seedling"``, ``"*->seedling"``, ``"offspring"`` (reproduction only) or ``"*"``.
-        The more specific key wins. What no key names stays in place.
+        A range such as ``"age 5..age 9"`` or ``"age 5.."`` may stand for a stage. The more
+        specific key wins. What no key names stays in place.
     schedule
         The seasons; by default there are none.
     scenario

@@ -8,7 +8,7 @@ import numpy as np
 
 from popdyn.arrays import BoolArray
 from popdyn.demography import Demography
-from popdyn.errors import InputError, suggest
+from popdyn.errors import InputError, located, suggest
 from popdyn.kernel import Kernel
 from popdyn.parameters import Component, component, frozen, join_path, mapping_of
 
@@ -96,13 +96,26 @@ def _claim(key: str, stages: tuple[str, ...]) -> tuple[int, BoolArray]:
         return 1, mask
     source, arrow, target = (part.strip() for part in key.partition("->"))
     ends = [target if arrow else "*", source]
-    for end in ends:
-        if end != "*" and end not in stages:
-            raise InputError(
-                f"names no stage. {suggest(end, stages)} A key may also be "
-                '"from->to", "*->to", "offspring" or "*".',
-                path=join_path(["dispersal", key]),
-            )
-    row, column = (slice(None) if end == "*" else stages.index(end) for end in ends)
+    with located(join_path(["dispersal", key])):
+        row, column = (_span(end, stages) for end in ends)
     mask[:, row, column] = True
     return sum(end != "*" for end in ends), mask
+
+
+def _span(end: str, stages: tuple[str, ...]) -> slice:
+    """The stages at one end of a key: all, one, or a range ``first..last`` that may be open."""
+    if end == "*":
+        return slice(None)
+    first = last = end
+    if end not in stages and ".." in end:
+        first, _, last = (part.strip() for part in end.partition(".."))
+        first, last = first or stages[0], last or stages[-1]
+    for name in (first, last):
+        if name not in stages:
+            raise InputError(
+                f"names no stage. {suggest(name, stages)} A key may also be "
+                '"from->to", "*->to", "first..last", "offspring" or "*".'
+            )
+    if stages.index(first) > stages.index(last):
+        raise InputError(f'runs backward. Write "{last}..{first}".')
+    return slice(stages.index(first), stages.index(last) + 1)

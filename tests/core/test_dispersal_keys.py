@@ -46,3 +46,17 @@ def test_a_key_that_moves_no_one_is_reported():
 def test_offspring_needs_the_two_parts(example):
     with pytest.raises(InputError, match="two parts"):
         example("two_kernels").replace({"dispersal.offspring": A})
+
+
+@pytest.mark.parametrize(
+    ("key", "targets", "sources"),
+    [("b..c", "abcd", "bc"), ("c..", "abcd", "cd"), ("..b -> c..", "cd", "ab")],
+)
+def test_a_range_stands_for_its_stages(key, targets, sources):
+    life = {"type": "matrix", "step": "1 day", "stages": list("abcd"), "matrix": np.ones((4, 4))}
+    model = Model(life, {key: {"type": "gaussian", "sigma": "1 m"}})
+    expected = [[j in sources and i in targets for j in "abcd"] for i in "abcd"]
+    assert model.phases[0].routes[1].mask[0].tolist() == expected
+    assert model.get(f'dispersal."{key}".sigma').m == 1
+    with pytest.raises(InputError, match=r'runs backward\. Write "a\.\.c"'):
+        Model(life, {"c..a": "dirac"})
