@@ -199,7 +199,7 @@ class Levers:
         else:
             return lever
         for rule in (lever, *rules) if rules else ():
-            nudge = rule.grain or 1e-3 * (x or 1.0)
+            nudge = rule.grain or 1e-3  # not relative: a rare share would move within round-off
             if rule.allows(self.model, x + nudge) or rule.allows(self.model, x - nudge):
                 return rule
         return lever

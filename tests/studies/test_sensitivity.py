@@ -255,3 +255,10 @@ def test_an_equation_is_simulated_only_once_for_a_speed_by_formula(monkeypatch):
     )
     assert sensitivity(equation, warn=False).effect("rate").elasticity == pytest.approx(0.5)
     assert sum(runs) == 1
+
+
+def test_the_other_shares_give_way_to_a_very_rare_one():
+    parts = {"near": GAUSSIAN, "far": {"type": "gaussian", "sigma": "80 m"}}
+    kernel = {"type": "mixture", "kernels": parts, "shares": {"near": 1 - 1e-8, "far": 1e-8}}
+    found = sensitivity(matrix([[2]], {"*": kernel}), "dispersal.*.shares.far")
+    assert "give way" in found.effect("dispersal.*.shares.far", "speed").note
