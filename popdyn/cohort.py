@@ -46,7 +46,8 @@ class Cohort:
     @property
     def time_lived(self) -> FloatArray:
         """Lx, the days that a newborn lives in each row, with deaths spread evenly over it."""
-        return self.widths * (self.survivorship + np.r_[self.survivorship[1:], 0]) / 2
+        later = np.append(self.survivorship[1:], 0)
+        return np.asarray(self.widths * (self.survivorship + later) / 2)
 
     def from_birth(self) -> "Cohort":
         """The table with a first row for the newborn, if it starts later."""

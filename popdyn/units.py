@@ -6,8 +6,10 @@ Text never reaches pint's expression parser, which reads ``0,5 m`` as zero and `
 import math
 import numbers
 import re
+import sys
+from contextlib import suppress
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import pint
 from pint.facets.plain import PlainQuantity
@@ -122,9 +124,14 @@ def as_quantity(value: object, unit: str | None = None) -> Quantity:
     number = value.magnitude if isinstance(value, PlainQuantity) else value
     if type(number) is not float and (type(number) is bool or not isinstance(number, numbers.Real)):
         raise InputError('is not a number with a unit. Write it like "30 m".', value=value)
-    if not math.isfinite(number):
+    if not abs(number if isinstance(number, int) else float(number)) <= sys.float_info.max:
         raise InputError("is not finite. Give a finite value.", value=value)
-    return _make(float(number), _powers(value) if isinstance(value, PlainQuantity) else ())
+    if not isinstance(value, PlainQuantity):
+        return _make(float(number), ())
+    if type(value) in (_registry().Quantity, pint.Quantity):
+        return _make(float(number), _powers(value))
+    factor, powers = _translated(cast(Any, type(value)), _powers(value))
+    return _make(float(number) * factor, powers)
 
 
 def magnitude(value: Quantity | float) -> float:
@@ -132,7 +139,8 @@ def magnitude(value: Quantity | float) -> float:
     size: Any = value
     if isinstance(value, PlainQuantity):
         size = value.magnitude * _describe(_powers(value))[0]
-    return size if getattr(size, "ndim", 0) else float(size)  # type: ignore[no-any-return]
+    result: float = size if getattr(size, "ndim", 0) else float(size)
+    return result
 
 
 def metres(length: Quantity) -> float:
@@ -242,6 +250,17 @@ def _unit_name(word: str, text: str) -> str:
     raise InputError(f'has the unknown unit "{word}". {suggest(word, known)}', value=text)
 
 
+@lru_cache(maxsize=64)
+def _translated(foreign: Any, powers: _Powers) -> tuple[float, _Powers]:
+    """A factor and a unit for one of another registry, which may define it alone or otherwise."""
+    base = foreign(1.0, _container(powers)).to_base_units()
+    with suppress(InputError, pint.PintError):
+        _describe(powers)  # it raises a proper error for an unknown unit
+        if math.isclose(_make(1.0, powers).m_as(_container(_powers(base))), base.m, rel_tol=1e-12):
+            return 1.0, powers
+    return float(base.magnitude), _powers(base)
+
+
 def _registry() -> Any:
     return pint.get_application_registry().get()  # type: ignore[no-untyped-call]
 
@@ -265,7 +284,7 @@ def _describe(powers: _Powers) -> tuple[float, tuple[float, float] | None]:
     """The factor to metres and days, and the powers of length and time."""
     one = _make(1.0, powers)
     try:
-        dimensions: dict[str, Any] = dict(one.dimensionality)
+        dimensions: dict[str, Any] = dict(_registry().get_dimensionality(_container(powers)))
     except pint.PintError:
         raise InputError("has a unit that pint does not know. Use m, km, days...") from None
     length, time = dimensions.pop("[length]", 0), dimensions.pop("[time]", 0)

@@ -8,7 +8,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
@@ -22,7 +22,7 @@ from popdyn.parameters._declaring import Options as Options
 from popdyn.parameters._declaring import _declare as _declare
 from popdyn.parameters._declaring import _spec
 from popdyn.parameters._spec import Spec
-from popdyn.units import Quantity, as_quantity, dimension, magnitude
+from popdyn.units import Quantity, as_quantity, dimension, magnitude, parse_number
 
 _folder: ContextVar[Path] = ContextVar("folder", default=Path())
 
@@ -49,7 +49,11 @@ def quantity(unit: str, *, kind: str = "", **options: Unpack[Range]) -> Any:
     kind = kind or f"quantity in {unit}"
 
     def convert(value: object) -> Quantity:
-        result, wanted = as_quantity(value), _one(unit)
+        try:
+            result, wanted = as_quantity(value), _one(unit)
+        except InputError as error:
+            own = f'"30 {unit.removeprefix("1 ")}"'
+            raise InputError(error.problem.replace('"30 m"', own), value=value) from None
         if dimension(result) == dimension(wanted) and (
             dimension(wanted) or result.is_compatible_with(wanted)
         ):
@@ -189,7 +193,10 @@ def _number(value: object) -> float:
     if isinstance(value, float) and math.isfinite(value):
         return float(value)
     if isinstance(value, str) and value.rstrip().endswith("%"):
-        raise InputError("is a percentage. Write it as a fraction, like 0.58.", value=value)
+        share = 0.58
+        with suppress(InputError):
+            share = parse_number(value.rstrip("% ")) / 100
+        raise InputError(f"is a percentage. Write it as a fraction, like {share:g}.", value=value)
     try:
         result = as_quantity(value)
     except InputError as error:

@@ -204,4 +204,7 @@ def _unknown(node: Any, key: str) -> InputError:
     what = (
         f"is not a parameter of {type(node).__name__}" if is_component(node) else "does not exist"
     )
-    return InputError(f"{what}. {suggest(key, children(node))}", path=join_path([key]))
+    paths = [] if key.isdecimal() else [keys for keys, _ in walk(node) if keys[-1:] == (key,)]
+    deeper = [f'"{join_path(keys)}"' for keys in paths]
+    hint = f"Did you mean {' or '.join(deeper[:3])}?" if deeper else suggest(key, children(node))
+    return InputError(f"{what}. {hint}", path=join_path([key]))

@@ -132,3 +132,16 @@ def test_a_season_cannot_change_the_step_or_the_scenario(example):
         )
     with pytest.raises(popdyn.InputError, match="not something that a season sets"):
         Season("1 week", {"scenario.duration": "1 day"})
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "hint"),
+    [
+        ("mean_distance", "5 m", 'Did you mean "dispersal.adult.mean_distance"'),
+        ("demography.step", "week", 'like "30 days"'),
+        ("demography.life_history.survival_to_adult", "60 %", r"like 0\.6\."),
+    ],
+)
+def test_an_error_offers_what_was_probably_meant(example, path, value, hint):
+    with pytest.raises(InputError, match=hint):
+        example("dimidiata").replace({path: value})

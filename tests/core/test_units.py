@@ -75,3 +75,17 @@ def test_a_quantity_of_a_private_registry_survives_pickling():
 def test_a_year_is_no_whole_number_of_weeks():
     with pytest.raises(InputError, match='"52 weeks" or "53 weeks"'):
         whole_steps(as_quantity("1 year"), as_quantity("1 week"))
+
+
+def test_a_unit_that_another_registry_defines_for_itself_keeps_its_size():
+    private = pint.UnitRegistry(on_redefinition="ignore")
+    private.define("pace = 0.75 m")
+    private.define("lustrum = 10 day")
+    assert magnitude(as_quantity(4 * private.pace / private.lustrum)) == pytest.approx(0.3)
+    other = pint.UnitRegistry(["second = [time]", "week = 432000 second"])
+    assert magnitude(as_quantity(2 * other.week)) == pytest.approx(10)
+
+
+def test_an_integer_beyond_the_floats_is_refused():
+    with pytest.raises(InputError, match="not finite"):
+        as_quantity(10**400)
