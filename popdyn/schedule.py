@@ -106,7 +106,8 @@ class Season(Component):
     def _replaced(self, changes: _paths.Changes) -> Self:
         own = [change for change in changes if change[0][0] not in specs(Phase)]
         fields = _paths.replaced_fields(self, own)
-        overlay = dict(fields.get("changes", self.changes))
+        with located("changes"):
+            overlay = dict(_overlay(fields["changes"]) if "changes" in fields else self.changes)
         for keys, value in changes:
             if keys[0] in specs(Phase):
                 overlay.pop(join_path(keys), None)  # so that it comes last

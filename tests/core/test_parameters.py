@@ -145,3 +145,8 @@ def test_a_season_cannot_change_the_step_or_the_scenario(example):
 def test_an_error_offers_what_was_probably_meant(example, path, value, hint):
     with pytest.raises(InputError, match=hint):
         example("dimidiata").replace({path: value})
+
+
+def test_the_changes_of_a_season_must_be_a_table(example):
+    with pytest.raises(InputError, match="must map paths to values"):
+        example("dimidiata_seasonal").replace({"schedule.seasons.flight.changes": None})

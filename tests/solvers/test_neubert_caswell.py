@@ -151,6 +151,8 @@ def test_a_habitat_of_patches_is_left_out_with_a_warning(annual):
     model = annual(2, Gaussian("5 m")).replace({"scenario.habitat": habitat})
     with pytest.warns(PopdynWarning, match="leaves out scenario.habitat. Use the patches solver"):
         model.solve("neubert-caswell")
+    with pytest.warns(PopdynWarning, match="leaves out scenario.habitat"):
+        model.solve("diffusion")
 
 
 def test_a_habitat_near_the_critical_size_gets_a_warning(annual):

@@ -42,6 +42,11 @@ def test_movers_that_the_next_season_kills_do_not_set_the_speed():
     assert found.speed.m == pytest.approx(SPEED, rel=1e-9)
 
 
+def test_the_diffusion_approximation_also_leaves_out_the_absent_stage():
+    found = annual({"plant->plant": Cauchy("1 m")}, spring=0.9).solve("diffusion")
+    assert found.speed.m == pytest.approx(SPEED, rel=1e-9)
+
+
 def test_a_sweep_also_leaves_out_the_absent_stage():
     model = annual({"plant->plant": Laplace("1 km")}, spring=0.9)
     factors = np.linspace(1, 2, 80)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from popdyn import Model, UnsupportedError
-from popdyn.arrays import BoolArray, FloatArray
+from popdyn.arrays import FloatArray
 from popdyn.phase import Phase
 from popdyn.units import whole_steps
 from popdyn_solvers.analytic.linear import Linearisation
@@ -50,9 +50,12 @@ def spread_rates(model: Model) -> SpreadRates:
         notes.append("A fat tail makes the model's front accelerate, which diffusion cannot show.")
     if any(phase.demography.has_allee_effect for phase in model.phases):
         notes.append("The model has an Allee effect, which the Fisher–KPP equation leaves out.")
+    habitat = model.scenario.habitat
+    if habitat and (not habitat.is_uniform or hasattr(habitat, "default_solver")):
+        notes.append("The equation is for open, uniform ground: it leaves out scenario.habitat.")
 
     unit = max((kernel.typical_distance() for kernel in linear.kernels), default=1.0)
-    series = {index: _series(model.phases[index], linear.counted, unit) for index in dict(cycle)}
+    series = {index: _series(model.phases[index], linear, unit) for index in dict(cycle)}
     product, scale = cycle_product(series, cycle)
     terms = np.array(np.hsplit(product[: len(product) // 3], 3))
     # Lineages that never mix have a spread each: take the fastest of those that grow like λ.
@@ -71,14 +74,14 @@ def spread_rates(model: Model) -> SpreadRates:
     )
 
 
-def _series(phase: Phase, stages: BoolArray, unit: float) -> FloatArray:
+def _series(phase: Phase, linear: Linearisation, unit: float) -> FloatArray:
     """H(s) = H₀ + sH₁ + s²H₂ as a block matrix, whose products multiply such series."""
-    rates = np.array(phase.demography.matrices())
+    rates, stages = np.array(phase.demography.matrices()), linear.counted
     total = np.zeros((3 * stages.sum(),) * 2)
     for route in phase.routes:
         part = (rates * route.mask).sum(axis=0)[np.ix_(stages, stages)]
         moments = np.eye(3)
-        if route.kernel is not None and part.any():
+        if route.kernel is not None and route.kernel in linear.kernels and part.any():
             moments += np.eye(3, k=1) * route.kernel.moment(1) / unit
             moments += np.eye(3, k=2) * route.kernel.moment(2) / unit**2 / 2
         total += np.kron(moments, part)
