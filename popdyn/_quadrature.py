@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
-from scipy import special
 
 from popdyn._tails import Tail, TailFit, fit_tail
 from popdyn.arrays import ComplexArray, FloatArray
@@ -133,7 +133,9 @@ class Mesh:
         if self._radial:
             x, log_mass = x[x > 0], log_mass[x > 0] + math.log(2)
             tilts = (np.outer(np.abs(part), x) for part in _parts(s, x))
-            return np.concatenate([_log_sum(log_mass + z + np.log(special.i0e(z))) for z in tilts])
+            return np.concatenate(
+                [_log_sum(log_mass + z + np.log(scipy.special.i0e(z))) for z in tilts]
+            )
         return np.concatenate([_log_sum(log_mass + np.outer(part, x)) for part in _parts(s, x)])
 
     def transform(self, s: ComplexArray) -> ComplexArray:

@@ -28,7 +28,7 @@ from popdyn.phase import Phase
 from popdyn.result import Result
 from popdyn.scenario import Scenario
 from popdyn.schedule import Constant, Schedule
-from popdyn.solver import Solver
+from popdyn.solver import Solver, has_own
 from popdyn.units import (
     Quantity,
     as_quantity,
@@ -299,7 +299,10 @@ def solve_all(models: Sequence[Model]) -> list[Any]:
     for solver, group in itertools.groupby((m.using() for m in models), lambda m: m.solver):
         assert solver is not None
         batch = list(group)
-        results += list(map(_completed, batch, solver.solve_many(batch)))
+        found = (
+            solver.solve_many(batch) if has_own(solver, "solve_many") else map(solver.solve, batch)
+        )
+        results += list(map(_completed, batch, found))
     return results
 
 

@@ -47,3 +47,12 @@ class Solver(Component, Generic[R_co]):
         there is no shortcut, and it leaves out any variant whose result would carry a warning.
         """
         return None
+
+
+def has_own(solver: object, method: str) -> bool:
+    """Whether a solver has a batch method that was written with its `solve`, or after it.
+
+    A subclass that changes only `solve` must not be bypassed by the batch methods it inherits.
+    """
+    owner = next((c for c in type(solver).__mro__ if {method, "solve"} & vars(c).keys()), Solver)
+    return owner is not Solver and method in vars(owner)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy
 
 from popdyn import Tail, frozen
 from popdyn.arrays import ComplexArray, FloatArray
@@ -60,7 +60,7 @@ class Stretched(Radial):
         a, d, b = self._adb
         constant = math.log(b / a) - math.lgamma(d / b)
         with np.errstate(over="ignore"):
-            return np.asarray(special.xlogy(d - 1, r / a) - np.power(r / a, b) + constant)
+            return np.asarray(scipy.special.xlogy(d - 1, r / a) - np.power(r / a, b) + constant)
 
     def log_farther(self, distance: FloatArray) -> FloatArray:
         a, d, b = self._adb
@@ -70,7 +70,9 @@ class Stretched(Radial):
                 return -powered
             # With a large b the power underflows well inside the kernel's flat top.
             near = np.exp(d * np.log(np.minimum(distance / a, 1)) - math.lgamma(1 + d / b))
-            return np.log(np.where(powered < 1e-17, 1 - near, special.gammaincc(d / b, powered)))
+            return np.log(
+                np.where(powered < 1e-17, 1 - near, scipy.special.gammaincc(d / b, powered))
+            )
 
     def distance_moment(self, order: int) -> float:
         a, d, b = self._adb
@@ -104,15 +106,17 @@ class Stretched(Radial):
         if b == d == 2:
             return np.asarray(np.exp(square / 4))
         if b == 1 and d <= 10:  # beyond it, SciPy's function loses digits
-            return np.asarray(special.hyp2f1(d / 2, (d + 1) / 2, 1, square))
+            return np.asarray(scipy.special.hyp2f1(d / 2, (d + 1) / 2, 1, square))
         return super().transform(s)
 
     @cached_property
     def _series(self) -> FloatArray:
         """The logarithms of the coefficients of E[I0(zR/a)] in powers of z."""
         _, d, b = self._adb
-        moments = special.gammaln((d + _ORDERS) / b) - math.lgamma(d / b)
-        return np.asarray(moments - 2 * special.gammaln(_ORDERS / 2 + 1) - _ORDERS * math.log(2))
+        moments = scipy.special.gammaln((d + _ORDERS) / b) - math.lgamma(d / b)
+        return np.asarray(
+            moments - 2 * scipy.special.gammaln(_ORDERS / 2 + 1) - _ORDERS * math.log(2)
+        )
 
     def _steep_log_mgf(self, z: float) -> float:
         """By quadrature in ln r, on panels that narrow towards the peak of the tilted density."""
@@ -121,5 +125,5 @@ class Stretched(Radial):
         steps = np.r_[1e-7 * 1.5 ** np.arange(38), 0.5:40:0.25]
         u, weights = _gauss(peak + np.r_[-steps[::-1], 0, steps])
         r = np.exp(u)
-        terms = self.log_distance_density(a * r) + z * r + np.log(special.i0e(z * r) * a * r)
+        terms = self.log_distance_density(a * r) + z * r + np.log(scipy.special.i0e(z * r) * a * r)
         return float(_log_sum(terms + np.log(weights)))

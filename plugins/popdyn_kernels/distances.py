@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy
 
 from popdyn import FloatArray, Measure, Tail, frozen, length, metres, number
 from popdyn.radial import Radial
@@ -86,7 +86,7 @@ class DistanceLognormal(Radial):
         return np.asarray(-np.square(self._score(r)) / 2 - np.log(r * spread))
 
     def log_farther(self, distance: FloatArray) -> FloatArray:
-        return special.log_ndtr(-self._score(np.maximum(distance, 1e-300)))
+        return scipy.special.log_ndtr(-self._score(np.maximum(distance, 1e-300)))
 
     def distance_moment(self, order: int) -> float:
         return metres(self.median_distance) ** order * math.exp((order * self.sdlog) ** 2 / 2)
@@ -128,8 +128,8 @@ class DistanceWald(Radial):
         r = np.clip(distance, 1e-200, 1e200)
         root = np.sqrt(shape / (2 * r))
         near, far = root * (r / mean - 1), root * (r / mean + 1)
-        ratio = np.minimum(special.erfcx(far) / special.erfcx(near), 1 - 1e-16)
-        return np.asarray(special.log_ndtr(-math.sqrt(2) * near) + np.log1p(-ratio))
+        ratio = np.minimum(scipy.special.erfcx(far) / scipy.special.erfcx(near), 1 - 1e-16)
+        return np.asarray(scipy.special.log_ndtr(-math.sqrt(2) * near) + np.log1p(-ratio))
 
     def distance_moment(self, order: int) -> float:
         mean, shape = self._lengths_in_metres

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from popdyn import InputError, Kernel, Measure, Tail, component, frozen, metres
 from popdyn.arrays import ComplexArray, FloatArray
@@ -98,12 +98,12 @@ class DistanceEmpirical(Kernel):
 
     def log_mgf(self, s: FloatArray) -> FloatArray:
         size, longest = np.abs(np.asarray(s, dtype=float)), self._rings[0][-1]
-        scaled = self._sum(lambda s, r: special.i0e(s * r) * np.exp(s * (r - longest)), size)
+        scaled = self._sum(lambda s, r: scipy.special.i0e(s * r) * np.exp(s * (r - longest)), size)
         staying = self._staying * np.exp(-size * longest)
         return np.where(size == 0, 0.0, size * longest + np.log(scaled + staying))
 
     def transform(self, s: ComplexArray) -> ComplexArray:
-        moving = self._sum(lambda s, r: special.iv(0, s * r), np.asarray(s, dtype=complex))
+        moving = self._sum(lambda s, r: scipy.special.iv(0, s * r), np.asarray(s, dtype=complex))
         return np.asarray(moving + self._staying)
 
     def cell_masses(self, edges: FloatArray) -> FloatArray:

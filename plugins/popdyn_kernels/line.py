@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
+import scipy
 
 from popdyn import Kernel, Measure, Tail, frozen, length, metres, number
 from popdyn.arrays import ComplexArray, FloatArray
@@ -91,7 +91,7 @@ class Laplace(_Symmetric):
 
     def log_farther(self, distance: FloatArray) -> FloatArray:
         z = np.clip(distance / metres(self.mean_distance), 1e-300, 1e300)
-        return np.asarray(np.log(z * special.k1e(z)) - z)
+        return np.asarray(np.log(z * scipy.special.k1e(z)) - z)
 
     def _beyond(self, distance: FloatArray) -> FloatArray:
         return np.exp(-distance / metres(self.mean_distance)) / 2
@@ -131,7 +131,7 @@ class Gaussian(_Symmetric):
         return np.asarray(np.exp(np.square(metres(self.sigma) * np.asarray(s)) / 2), complex)
 
     def typical_distance(self) -> float:
-        return metres(self.sigma) * float(special.ndtri(0.75))
+        return metres(self.sigma) * float(scipy.special.ndtri(0.75))
 
     def plane_masses(self, x_edges: FloatArray, y_edges: FloatArray) -> FloatArray:
         return np.outer(self.cell_masses(y_edges), self.cell_masses(x_edges))
@@ -140,7 +140,7 @@ class Gaussian(_Symmetric):
         return -np.square(distance / metres(self.sigma)) / 2
 
     def _beyond(self, distance: FloatArray) -> FloatArray:
-        return special.ndtr(-distance / metres(self.sigma))
+        return scipy.special.ndtr(-distance / metres(self.sigma))
 
     def _absolute_moment(self, order: int) -> float:
         return (math.sqrt(2) * metres(self.sigma)) ** order * (
@@ -176,7 +176,7 @@ class Uniform(_Symmetric):
     def log_mgf(self, s: FloatArray) -> FloatArray:
         z = np.abs(metres(self.half_width) * np.asarray(s))
         series = z**2 / 6 - z**4 / 180 + z**6 / 2835
-        return np.asarray(np.where(z < 0.03, series, z + np.log(special.exprel(-2 * z))))
+        return np.asarray(np.where(z < 0.03, series, z + np.log(scipy.special.exprel(-2 * z))))
 
     def transform(self, s: ComplexArray) -> ComplexArray:
         return np.asarray(np.sinc(1j * metres(self.half_width) * np.asarray(s) / math.pi))
@@ -230,14 +230,14 @@ class ExponentialPower(_Symmetric):
 
     def typical_distance(self) -> float:
         return metres(self.scale) * float(
-            special.gammaincinv(1 / self.shape, 0.5) ** (1 / self.shape)
+            scipy.special.gammaincinv(1 / self.shape, 0.5) ** (1 / self.shape)
         )
 
     def _beyond(self, distance: FloatArray) -> FloatArray:
         powered = self._powered(distance)
         # With a large shape the power underflows well inside the kernel's flat top.
         flat = 1 - np.minimum(distance / metres(self.scale), 1) / math.gamma(1 + 1 / self.shape)
-        return np.where(powered < 1e-17, flat, special.gammaincc(1 / self.shape, powered)) / 2
+        return np.where(powered < 1e-17, flat, scipy.special.gammaincc(1 / self.shape, powered)) / 2
 
     def _absolute_moment(self, order: int) -> float:
         ratio = math.exp(math.lgamma((order + 1) / self.shape) - math.lgamma(1 / self.shape))

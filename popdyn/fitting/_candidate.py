@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import attrs
 import numpy as np
-from scipy import optimize
+import scipy
 
 from popdyn import registry
 from popdyn.arrays import FloatArray
@@ -68,7 +68,7 @@ class Candidate:
             loss = family.cost(self.sample, point(stretch)) - self.cost if stretch else 0
             return math.sqrt(min(max(loss, 0), 100 * gain)) - math.sqrt(gain)
 
-        stretch = optimize.brentq(excess, 0, 3, xtol=0.02) if gain and excess(3) > 0 else 1
+        stretch = scipy.optimize.brentq(excess, 0, 3, xtol=0.02) if gain and excess(3) > 0 else 1
         return _with_staying(family.law(point(stretch)), other)
 
     @cached_property

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 
 import attrs
 import numpy as np
-from scipy import optimize
+import scipy
 
 from popdyn import registry
 from popdyn.arrays import FloatArray
@@ -156,7 +156,9 @@ class Family:
         while inner != limit:
             outer = limit if stride >= abs(limit - inner) else inner + side * stride
             if excess(outer) > 0:
-                root = optimize.brentq(excess, inner, outer, xtol=1e-3 * abs(outer - best[index]))
+                root = scipy.optimize.brentq(
+                    excess, inner, outer, xtol=1e-3 * abs(outer - best[index])
+                )
                 # A jump on the way up is where the likelihood can no longer be computed.
                 bounded = abs(excess(root)) < 0.2 or side < 0
                 return path[root][0], bounded and not self._is_hemmed(path[root][0], index)
@@ -188,7 +190,7 @@ def _minimum(
     if not len(start):
         return start, cost(start)
     simplex = start + 0.15 * np.eye(len(start) + 1, len(start))
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         cost,
         start,
         method="Nelder-Mead",

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from popdyn import registry
 from popdyn._adaptive import log_integrals
@@ -125,7 +125,7 @@ def fit_kernel(
     # Counts that vary more than Poisson's hold that much less evidence.
     gaps = np.array([each.aic - ranked[0].aic for each in ranked]) / dispersion
     weights = np.exp(-gaps / 2)
-    quantile = float(special.stdtrit(min(freedom, 1e9), (1 + question.level) / 2))
+    quantile = float(scipy.special.stdtrit(min(freedom, 1e9), (1 + question.level) / 2))
 
     def solved(kernel: Kernel) -> Any:
         changed = population.replace({join_path(["dispersal", key]): kernel})
@@ -221,7 +221,7 @@ def _staying(sample: Distances, laws: Sequence[Radial], quantile: float) -> Esti
     found = np.log([within(law, sample.radius) for law in laws])
     error = quantile * math.sqrt(1 / sample.zeros + 1 / sample.counts.sum())
     below, above = np.hypot(error, np.array([found.min(), found.max()]) - found[0])
-    low, high = special.expit(special.logit(share) + np.array([-below, above])).tolist()
+    low, high = scipy.special.expit(scipy.special.logit(share) + np.array([-below, above])).tolist()
     return Estimate(share, low, high)
 
 
@@ -235,7 +235,9 @@ def _tail_share(
 
     def log_integrand(u: FloatArray, _: object) -> FloatArray:
         r = np.exp(u)
-        return np.asarray(law.log_distance_density(r) + u + s * r + np.log(special.i0e(s * r)))
+        return np.asarray(
+            law.log_distance_density(r) + u + s * r + np.log(scipy.special.i0e(s * r))
+        )
 
     cuts = math.log(sample.farthest) + np.array([[0, 0.1, 0.5, 1, 2, 4, 8, 16]])
     beyond = log_integrals(log_integrand, cuts)[0] - kernel.log_mgf(np.array([s]))[0]

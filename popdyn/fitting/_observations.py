@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy import special
+import scipy
 
 from popdyn.arrays import FloatArray
 from popdyn.errors import InputError, located
@@ -82,7 +82,7 @@ class Observations(Component):
         counts = self.counts[away]
         effort = np.ones(len(counts)) if self.effort is None else self.effort[away]
         distinct, places = np.unique(r[away], return_inverse=True)
-        constant = np.sum(counts * np.log(effort) - counts - special.gammaln(counts + 1))
+        constant = np.sum(counts * np.log(effort) - counts - scipy.special.gammaln(counts + 1))
         pooled = (np.bincount(places, each).astype(float) for each in (counts, effort))
         note = (
             f"The catch of {self.counts[~away].sum():g} at the source itself is left out: most "

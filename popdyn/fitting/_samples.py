@@ -6,7 +6,7 @@ from typing import Self
 
 import attrs
 import numpy as np
-from scipy import special
+import scipy
 
 from popdyn.arrays import FloatArray
 from popdyn.radial import Radial
@@ -82,7 +82,7 @@ class Distances(Sample):
     def log_likelihood(self, law: Radial) -> float:
         total, movers = float(self.counts @ law.log_distance_density(self.r)), self.counts.sum()
         if self.zero_below:
-            total += float(special.xlogy(self.zeros, within(law, self.zero_below)))
+            total += float(scipy.special.xlogy(self.zeros, within(law, self.zero_below)))
             movers += self.zeros
         elif self.zeros:
             total += self.zeros * math.log(self.zeros / self.size)
@@ -158,7 +158,7 @@ class Traps(Sample):
                 groups, waiting = [*groups, index + 1], 0.0
         seen, expected = (np.add.reduceat(each, groups) for each in (self.counts, expected))
         statistic, freedom = np.sum((seen - expected) ** 2 / expected), len(groups) - parameters
-        if freedom < 1 or special.chdtrc(freedom, statistic) > 0.1:
+        if freedom < 1 or scipy.special.chdtrc(freedom, statistic) > 0.1:
             return 1.0, math.inf
         return float(statistic / freedom), freedom
 

@@ -16,8 +16,8 @@ from popdyn.model import Model, solve_all
 from popdyn.parameters._spec import KEY
 from popdyn.progress import reporting, track
 from popdyn.result import Result
-from popdyn.solver import Solver
-from popdyn.studies._columns import as_columns
+from popdyn.solver import has_own
+from popdyn.studies._columns import gathered, within_range
 from popdyn.studies._workers import Lost, spread
 from popdyn.units import format_unit
 
@@ -49,6 +49,10 @@ class Job:
         changes: Mapping[str, Any] = point
         return changes
 
+    def columns(self, points: Sequence[Any]) -> Mapping[str, Any]:
+        """The `changes` of several points as a column for each path, or None if it has none."""
+        return {path: gathered([point[path] for point in points]) for path in points[0]}
+
     def inputs(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
         """Those of the changes that the record keeps, even if the point fails."""
         return {}
@@ -63,7 +67,7 @@ class Job:
         It never depends on the workers or the clock, so neither can round-off.
         """
         solver = getattr(self.model, "solver", None)  # a model in continuous time has none
-        if solver is None or type(solver).solve_many is Solver.solve_many:
+        if not (has_own(solver, "solve_many") or has_own(solver, "solve_columns")):
             return 1
         return min(math.ceil(count / 10), _LARGEST_BATCH)
 
@@ -85,37 +89,37 @@ class Job:
 
     def __call__(self, chunk: Sequence[tuple[int, Any]]) -> list[Record]:
         """Solve some numbered points. Whatever goes wrong with one stays in its record."""
-        records, pending = [], {}
         with reporting(None):
-            for index, point in chunk:
-                try:
-                    pending[index] = self.changes(point)
-                except Exception as error:
-                    records.append(Record(index, {}, error=describe(error)))
-            records += self._in_columns(pending)
-            return records + self._one_by_one(pending)
+            records = self._in_columns(chunk)
+            solved = {record.point for record in records}
+            return records + self._one_by_one([pair for pair in chunk if pair[0] not in solved])
 
-    def _in_columns(self, pending: dict[int, Mapping[str, Any]]) -> list[Record]:
-        """Solve, and remove from `pending`, the points for which the solver has a shortcut."""
-        if len(pending) < _FEWEST_IN_COLUMNS or type(self).outputs is not Job.outputs:
+    def _in_columns(self, chunk: Sequence[tuple[int, Any]]) -> list[Record]:
+        """The records of those points for which the solver has a shortcut."""
+        solver: Any = getattr(self.model, "solver", None)
+        if len(chunk) < _FEWEST_IN_COLUMNS or not has_own(solver, "solve_columns"):
             return []
-        indices, columns = as_columns(self.model, pending)
-        found = columns and self.model.solver.solve_columns(self.model, columns)
-        if not found:
+        try:
+            indices, points = zip(*chunk, strict=True)
+            valid, columns = within_range(self.model, self.columns(points))
+            found = solver.solve_columns(self.model, columns) if columns else None
+        except Exception:  # one by one, the error stays with the point that causes it
+            found = None
+        if found is None:
             return []
         rows, outputs = found
-        names, records = list(outputs), []
-        for row, *cells in zip(rows.tolist(), *map(_cells, outputs.values()), strict=True):
-            values = _plain(self.inputs(pending.pop(indices[row])))
-            values.update(zip(names, cells, strict=True))
-            records.append(Record(indices[row], values))
-        return records
+        table = {**self.inputs({path: each[rows] for path, each in columns.items()}), **outputs}
+        cells = zip(
+            valid[rows].tolist(), zip(*map(_cells, table.values()), strict=True), strict=True
+        )
+        return [Record(indices[at], dict(zip(table, row, strict=True))) for at, row in cells]
 
-    def _one_by_one(self, pending: Mapping[int, Mapping[str, Any]]) -> list[Record]:
+    def _one_by_one(self, chunk: Sequence[tuple[int, Any]]) -> list[Record]:
         records, models, made = [], [], []
-        for index, changes in pending.items():
+        for index, point in chunk:
             inputs: Mapping[str, Any] = {}
             try:
+                changes = self.changes(point)
                 inputs = self.inputs(changes)
                 models.append(self.model.replace(changes))
                 made.append((index, inputs))

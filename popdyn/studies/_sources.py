@@ -20,8 +20,10 @@ class Sampler(Protocol):
         """One value for the path: a number, a quantity, a component, or a table of changes."""
 
 
-def sample(source: Any, count: int, rng: np.random.Generator, current: Any) -> list[Any]:
-    """Values from a distribution, for a parameter that now holds `current`."""
+def sample(
+    source: Any, count: int, rng: np.random.Generator, current: Any
+) -> tuple[list[Any], str]:
+    """Numbers from a distribution, and their unit, for a parameter that now holds `current`."""
     if isinstance(source, str):
         distribution, unit = _from_text(source)
     elif isinstance(source, tuple) and len(source) == 2 and isinstance(source[1], str):
@@ -42,8 +44,7 @@ def sample(source: Any, count: int, rng: np.random.Generator, current: Any) -> l
             values = distribution.sample(count, rng=rng)
     except (TypeError, ValueError) as error:
         raise InputError(f"cannot be drawn. Check the distribution's arguments: {error}") from error
-    listed: list[Any] = np.asarray(values).tolist()
-    return [as_quantity(value, unit) for value in listed] if unit else listed
+    return np.asarray(values).tolist(), unit
 
 
 def _check_unit(unit: str, current: Any) -> None:

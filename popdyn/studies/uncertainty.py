@@ -9,9 +9,10 @@ import attrs
 import numpy as np
 
 from popdyn.errors import InputError, located
-from popdyn.parameters import integer, probability, split_path
+from popdyn.parameters import Column, integer, probability, split_path
 from popdyn.result import Result, Status
 from popdyn.solver import Solver
+from popdyn.studies._columns import as_column
 from popdyn.studies._findings import Findings, bare, is_numeric
 from popdyn.studies._intervals import Interval, Uncertainty
 from popdyn.studies._points import MOST_POINTS
@@ -125,15 +126,25 @@ class _Draw(Job):
     """Samplers draw on the workers, since refitting resampled data may cost more than solving."""
 
     samplers: Mapping[str, Sampler]
+    units: Mapping[str, str]
     seed: int
 
-    def changes(self, point: tuple[int, Mapping[str, Any]]) -> Mapping[str, Any]:
-        index, changes = point[0], dict(point[1])
+    def changes(self, point: tuple[Any, ...]) -> Mapping[str, Any]:
+        index, *sizes = point
+        drawn = zip(self.units.items(), sizes, strict=True)
+        changes = {path: as_quantity(size, unit) if unit else size for (path, unit), size in drawn}
         for path, sampler in self.samplers.items():
             with located(path):
                 changes[path] = sampler.draw(_stream(self.seed, path, index))
         # A part is drawn into its whole, and not overwritten by it.
         return dict(sorted(changes.items(), key=lambda change: len(split_path(change[0]))))
+
+    def columns(self, points: Sequence[Any]) -> Mapping[str, Any]:
+        _, *sizes = zip(*points, strict=True)
+        drawn = zip(self.units.items(), sizes, strict=True)
+        return (
+            {} if self.samplers else {path: as_column(each, unit) for (path, unit), each in drawn}
+        )
 
     def inputs(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
         return {_INPUT + path: value for path, value in _numbers(changes)}
@@ -143,16 +154,17 @@ def _plan(model: Any, sources: Any, draws: int, seed: int) -> tuple[_Draw, Seque
     if not (isinstance(sources, Mapping) and sources and all(isinstance(p, str) for p in sources)):
         problem = 'must give distributions by path, like {"dispersal.adult.sigma": "normal(...)"}.'
         raise InputError(problem, path="sources", value=sources)
-    samplers, drawn = {}, {}
+    samplers, drawn, units = {}, {}, {}
     for path, source in sources.items():
         if isinstance(source, Sampler):
             samplers[path] = source
             continue
         current = model.get(path)
         with located(path):
-            drawn[path] = sample(source, draws, _stream(seed, path, 0), current)
-    points = [(i, {path: values[i] for path, values in drawn.items()}) for i in range(draws)]
-    return _Draw(model, samplers, seed), points
+            drawn[path], units[path] = sample(source, draws, _stream(seed, path, 0), current)
+    return _Draw(model, samplers, units, seed), list(
+        zip(range(draws), *drawn.values(), strict=True)
+    )
 
 
 def _stream(seed: int, path: str, index: int) -> np.random.Generator:
@@ -164,7 +176,7 @@ def _stream(seed: int, path: str, index: int) -> np.random.Generator:
 def _numbers(changes: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """The single numbers among drawn values, and in those that are tables or components."""
     for path, value in changes.items():
-        if isinstance(bare(value), float | int | np.number):
+        if isinstance(bare(value), float | int | np.number | Column):
             yield path, value
         elif isinstance(value, Mapping) or hasattr(value, "parameters"):
             parts = value if isinstance(value, Mapping) else value.parameters()

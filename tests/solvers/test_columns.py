@@ -8,7 +8,7 @@ import pytest
 from popdyn import as_quantity, frozen, magnitude
 from popdyn.model import solve_all
 from popdyn.parameters import Column
-from popdyn.studies import sweep
+from popdyn.studies import sweep, uncertainty
 from popdyn_demography import TwoStage
 from popdyn_kernels import ExponentialPower, Gaussian, Laplace, Uniform
 from popdyn_solvers import NeubertCaswell
@@ -98,3 +98,26 @@ def test_a_sweep_leaves_odd_points_to_the_ordinary_solver(example):
     assert "is not a probability" in found["error"][0]
     columns = {name: found[name][1:] for name in ("status", "speed", "steepness", "r")}
     assert_same(columns, model, [{path: value} for value in values[1:]])
+
+
+def test_a_subclass_that_changes_solve_is_not_bypassed(example):
+    @frozen
+    class Halved(NeubertCaswell):
+        def solve(self, model):
+            found = super().solve(model)
+            return found.amended(speed=found.speed / 2)
+
+    model, vary = example("dimidiata"), {"demography.rates.fecundity": np.linspace(1, 5, 170)}
+    halved, whole = (sweep(model, vary, each)["speed"].m for each in (Halved(), NeubertCaswell()))
+    np.testing.assert_allclose(halved, whole / 2)
+
+
+def test_an_uncertainty_run_keeps_each_draw_beside_its_answer(example):
+    model, path = example("dimidiata_seasonal"), "demography.rates.maturation"
+    sources = {path: "normal(0.02, 0.01)", FLIGHT: "uniform(0.05 km, 0.2 km)"}
+    found = uncertainty(model, sources, draws=400, warn=False)
+    valid = np.flatnonzero(found.inputs[path] > 0)
+    assert found.invalid == pytest.approx(1 - len(valid) / 400) != 0
+    columns = {name: np.array(found.outputs[name])[valid] for name in ["status"]}
+    columns |= {name: found.outputs[name][valid] for name in ("speed", "steepness", "r")}
+    assert_same(columns, model, [{key: found.inputs[key][i] for key in sources} for i in valid])

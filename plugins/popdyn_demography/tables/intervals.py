@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
-from scipy import special
+import scipy
 
 from popdyn import FloatArray, InputError
 from popdyn.cohort import Cohort
@@ -93,13 +93,13 @@ class Jackknife:
 
     def limits(self, level: float) -> FloatArray:
         """Two rows: the lower and the upper limits."""
-        reach = special.stdtrit(self.freedom, (1 + level) / 2) * self.standard_error
+        reach = scipy.special.stdtrit(self.freedom, (1 + level) / 2) * self.standard_error
         return np.array([self.centre - reach, self.centre + reach])
 
     def p_values(self) -> FloatArray:
         """The two-sided chance of so large a value, if the true one is zero."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            return 2 * special.stdtr(self.freedom, -np.abs(self.centre) / self.standard_error)
+            return 2 * scipy.special.stdtr(self.freedom, -np.abs(self.centre) / self.standard_error)
 
 
 @attrs.frozen(eq=False)

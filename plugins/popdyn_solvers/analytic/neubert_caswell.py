@@ -69,7 +69,7 @@ class NeubertCaswell(Solver[InvasionSpeed]):
         return [results[index] for index in range(len(models))]
 
     def solve_columns(self, model: Model, columns: Mapping[str, Any]) -> Shortcut | None:
-        return solve_columns(model, columns) if type(self) is NeubertCaswell else None
+        return solve_columns(model, columns)
 
     def _sampled(self, model: Model) -> StochasticSpeed:
         if self.steps:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import attrs
 import numpy as np
-from scipy.optimize import root
+import scipy
 
 from popdyn import Demography, FloatArray, Model
 
@@ -109,7 +109,7 @@ def _fixed_point(cycle: _Map, start: FloatArray) -> FloatArray | None:
         n = np.abs(x) * scale
         return np.asarray((cycle(n[:, None])[:, 0] / scale - x) / np.abs(x).sum())
 
-    state = np.abs(root(change, start / scale, tol=1e-13).x) * scale
+    state = np.abs(scipy.optimize.root(change, start / scale, tol=1e-13).x) * scale
     state[state < 1e-14 * state.sum()] = 0
     fixed = _close(cycle(state[:, None])[:, 0], state, 1e-9)
     # Where crowding is too faint to be felt, λ = 1 makes every state look fixed.

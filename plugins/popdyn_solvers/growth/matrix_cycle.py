@@ -6,7 +6,7 @@ from functools import cached_property
 
 import attrs
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from popdyn import FloatArray
 from popdyn_solvers.analytic.perron import Cycle, log_product, log_root, reachability
@@ -89,7 +89,11 @@ class MatrixCycle:
 
         if growth(-600) <= 0:
             return 0.0
-        return math.exp(brentq(growth, -600, 600, xtol=1e-13)) if growth(600) < 0 else math.inf
+        return (
+            math.exp(scipy.optimize.brentq(growth, -600, 600, xtol=1e-13))
+            if growth(600) < 0
+            else math.inf
+        )
 
     def lifespan(self) -> tuple[FloatArray, FloatArray]:
         """The mean and variance of the steps left to each stage, at the start of a cycle."""

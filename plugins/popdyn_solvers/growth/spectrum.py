@@ -2,7 +2,7 @@
 
 import attrs
 import numpy as np
-from scipy import linalg
+import scipy
 
 from popdyn.arrays import BoolArray, ComplexArray, FloatArray
 from popdyn_solvers.analytic.perron import reachability
@@ -82,7 +82,7 @@ def spectrum(matrix: FloatArray) -> Spectrum:
 
 def _pivot(matrix: FloatArray, members: BoolArray) -> int:
     """The stage of a class that matters most to its growth."""
-    values, *vectors = linalg.eig(matrix[np.ix_(members, members)], left=True)
+    values, *vectors = scipy.linalg.eig(matrix[np.ix_(members, members)], left=True)
     weights = np.abs(vectors).prod(axis=0)[:, values.real.argmax()]
     return int(np.flatnonzero(members)[weights.argmax()])
 
