@@ -14,6 +14,14 @@ from popdyn.result import Result
 from popdyn.units import format_quantity, format_unit
 
 
+def without_maps(path: Path) -> InputError:
+    """The error for a result that has nothing to put in a GeoTIFF."""
+    return InputError(
+        f"{path} was not written: a GeoTIFF holds maps, which come from a simulation on a plane. "
+        "Save this result as .nc, .json or .csv."
+    )
+
+
 def write_geotiff(result: Result, path: Path) -> None:
     """Write each array over (y, x) as a named band, and one for each time of those over time."""
     rasterio, arrays = import_extra("rasterio", "data"), result.arrays()
@@ -24,10 +32,7 @@ def write_geotiff(result: Result, path: Path) -> None:
             bands |= {f"{name} at {format_quantity(time, 6)}": each for time, each in times}
     plane = result.pinned_model().scenario.habitat if bands else None
     if not isinstance(plane, Plane) or not (bounds := plane.bounds()):
-        raise InputError(
-            f"{path} was not written: a GeoTIFF holds maps, which come from a simulation on a "
-            "plane. Save this result as .nc, .json or .csv."
-        )
+        raise without_maps(path)
     crs = projection(plane.crs) if plane.crs else None
     (west, east), (south, north) = np.array(bounds) / (crs.linear_units_factor[1] if crs else 1)
     rows, columns = np.shape(next(iter(bands.values())))

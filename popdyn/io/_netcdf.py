@@ -1,12 +1,14 @@
 """Results as netCDF files: arrays at the root, and each table in a group of its own.
 
 The file is written through h5netcdf itself, since xarray's writer holds locks that Ctrl-C can leave
-taken.
+taken. h5py's own clean-up can swallow a Ctrl-C, which is then raised again.
 """
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +34,7 @@ def write_netcdf(result: Result, path: Path) -> None:
     if (seed := notes.get("seed", getattr(result, "seed", None))) is not None:
         notes["seed"] = seed if abs(seed) < 2**63 else str(seed)
     names = _legal(map(str, [*dataset.dims, *dataset.variables]))
-    with written_whole(path) as draft, library.File(draft, "w") as file:
+    with written_whole(path) as draft, _interruptible(), library.File(draft, "w") as file:
         file.attrs.update(notes)
         file.dimensions = {names[str(name)]: size for name, size in dataset.sizes.items()}
         for name, each in dataset.variables.items():
@@ -70,6 +72,26 @@ def read_netcdf(path: Path) -> dict[str, Any]:
             }
     except (OSError, KeyError, json.JSONDecodeError) as error:
         raise InputError(f"is damaged, or is no netCDF file: {error}.") from None
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Raise, after the block, a Ctrl-C that fell in a finaliser, where Python only reports it."""
+    report, swallowed = sys.unraisablehook, list[BaseException]()
+
+    def keep(event: Any) -> None:
+        if isinstance(event.exc_value, KeyboardInterrupt):
+            swallowed.append(event.exc_value)
+        else:
+            report(event)
+
+    sys.unraisablehook = keep
+    try:
+        yield
+    finally:
+        sys.unraisablehook = report
+    if swallowed:
+        raise swallowed[0]
 
 
 def _store_table(group: Any, table: Table) -> None:

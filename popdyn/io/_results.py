@@ -15,7 +15,7 @@ import numpy as np
 
 from popdyn.errors import InputError, import_extra, located, suggest
 from popdyn.io._atomic import check_writable, written_whole
-from popdyn.io._geotiff import write_geotiff
+from popdyn.io._geotiff import without_maps, write_geotiff
 from popdyn.io._model_file import model_from, model_table
 from popdyn.io._netcdf import SIGNATURE, read_netcdf, write_netcdf
 from popdyn.io._text import check_format, read_text
@@ -50,11 +50,13 @@ class SavedResult:
         return None if self._model is None else model_from(self._model, self._folder)
 
 
-def check_output(path: str | os.PathLike[str]) -> None:
-    """Raise an `InputError` if a result could not be saved under this name."""
+def check_output(path: str | os.PathLike[str], *, maps: bool = True) -> None:
+    """Raise an `InputError` if a result, with `maps` or without, could not be saved there."""
     if Path(path).suffix.lower() not in _WRITERS:
         problem = f"has no known format. {suggest(Path(path).suffix, _WRITERS)}"
         raise InputError(problem, value=str(path))
+    if not maps and Path(path).suffix.lower() in (".tif", ".tiff"):
+        raise without_maps(Path(path))
     check_writable(Path(path))
     for library in _LIBRARIES.get(Path(path).suffix.lower(), ()):
         import_extra(library, "data")

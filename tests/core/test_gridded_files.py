@@ -160,12 +160,25 @@ def test_a_stage_name_that_netcdf_forbids_comes_back(tmp_path):
 def test_wrong_files_are_refused(example, tmp_path):
     with pytest.raises(InputError, match="a GeoTIFF holds maps"):
         popdyn.save(example("dimidiata").solve(), tmp_path / "out.tif")
+    with pytest.raises(InputError, match="a GeoTIFF holds maps"):
+        popdyn.io.check_output(tmp_path / "out.tif", maps=False)
     popdyn.save(example("dimidiata").solve(), whole := tmp_path / "out.nc")
     whole.write_bytes(whole.read_bytes()[:3000])
     with pytest.raises(InputError, match="is damaged"):
         popdyn.load_result(whole)
     with pytest.raises(InputError, match="cannot be read as a GeoTIFF"):
         Plane(file=whole)
+
+
+def test_ctrl_c_in_a_finaliser_still_stops_the_saving(example, tmp_path, monkeypatch):
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("popdyn.io._netcdf._store_table", lambda *_: Interrupted())
+    with pytest.raises(KeyboardInterrupt):
+        popdyn.save(example("dimidiata").solve(), tmp_path / "out.nc")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT between processes")
