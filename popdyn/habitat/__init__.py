@@ -1,4 +1,7 @@
-"""The spaces in which simulations run, and the zones in them."""
+"""The spaces in which simulations run, and the zones in them.
+
+`Landscape`, `QualityMap` and `scaled_rates` are for authors of solvers; a model needs none of them.
+"""
 
 from popdyn.habitat._map import QualityMap
 from popdyn.habitat._spaces import Habitat, Landscape, Line, Plane
