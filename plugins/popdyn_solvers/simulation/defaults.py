@@ -75,7 +75,7 @@ def default_release(model: Model, stand: Stand | None, wide: float, dimensions: 
         }
         return Release(individuals, radius=model.units.length(wide))
     individuals = {model.stages[int(founders(model).argmax())]: _FOUNDERS}
-    if (most := greatest_density(model)) == math.inf:
+    if (most := bearable_density(model)) == math.inf:
         return Release(individuals)
     wide = rounded(wide / 10)
     count = rounded(min(_FOUNDERS, most / 4 * ball * wide**dimensions))
@@ -85,6 +85,19 @@ def default_release(model: Model, stand: Stand | None, wide: float, dimensions: 
 def greatest_density(model: Model) -> float:
     """The density above which a demography's formulas stop holding."""
     return min(phase.demography.greatest_density for phase in model.phases)
+
+
+def bearable_density(model: Model) -> float:
+    """The density of founders above which crowding all but wipes them out in one step, or inf."""
+    demography, most = model.phases[0].demography, greatest_density(model)
+    if most < math.inf or demography.is_linear:
+        return most
+    levels, stage = np.geomspace(1e-15, 1e12, 109), int(founders(model).argmax())
+    n = np.outer(np.arange(len(model.stages)) == stage, levels)
+    with np.errstate(all="ignore"):
+        survival, reproduction, factor = demography.factors(n)
+        left = levels * (survival[:, stage].sum(0) + reproduction[:, stage].sum(0) * factor)
+    return float(levels[left < 0.01 * np.maximum.accumulate(left)].min(initial=math.inf))
 
 
 def released_densities(
@@ -109,15 +122,16 @@ def boosted(model: Model, released: FloatArray, sequence: IntArray) -> float:
 
 
 def default_threshold(
-    model: Model, released: FloatArray, sequence: IntArray, watched: int | None
+    model: Model, released: FloatArray, sequence: IntArray, watched: int | None, gain: float
 ) -> float:
-    """A density well below both the release's and the one that crowding allows."""
+    """A density well below the release's, and below what crowding allows at rates × `gain`."""
     level, levels = float(released.sum()) / 100, []
     if not all(phase.demography.is_linear for phase in model.phases):
-        n = np.minimum(released, greatest_density(model) / 4)[:, None]
+        n = np.minimum(released, bearable_density(model) / 4)[:, None]
         for index in sequence[:_STEPS]:
             demography = model.phases[index].demography
-            n = demography.limit(np.minimum(np.add(*demography.matrices(n[:, 0])) @ n, 1e100))
+            rates = gain * np.add(*demography.matrices(n[:, 0]))
+            n = demography.limit(np.minimum(rates @ n, 1e100))
             levels.append(float(n.sum() if watched is None else n[watched, 0]))
         settled = float(np.median(levels[len(levels) // 2 :]))
         if settled > max(levels) * 1e-9 and max(levels[len(levels) * 3 // 4 :]) > settled / 2:

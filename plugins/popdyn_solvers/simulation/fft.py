@@ -112,5 +112,9 @@ def _block_size(weights: FloatArray) -> int:
     half = max(seen[-1] - peak, peak - seen[0]) // 2
     # Beyond a few times √n, the transforms cost more than the longer blocks save.
     half = min(half, max(16 * math.isqrt(len(weights)), 256))
+    # A narrow core with a flat tail would have so many parts that repairs near the front cost less.
+    wide, far = 2 * math.isqrt(len(weights)), len(weights) * 3 // 4
+    if weights[min(far + 2 * wide, len(weights) - 1)] > 1e-4 * weights[far] > 0:
+        half = max(half, wide)
     quick = [32 * odd << shift for odd in (1, 3, 5) for shift in range(20)]
     return max((size for size in quick if size <= half), default=32)

@@ -7,6 +7,7 @@ import numpy as np
 
 from popdyn import FloatArray, Kernel, Model
 from popdyn.units import format_quantity
+from popdyn_solvers.plane.stencil import masses_along_y, share_in_place
 from popdyn_solvers.simulation import defaults
 from popdyn_solvers.simulation.planning import Plan
 from popdyn_solvers.simulation.recording import Record
@@ -23,11 +24,11 @@ CROWDED_OUT = (
 )
 
 
-def on_densities(model: Model, plan: Plan, record: Record) -> Iterator[str]:
+def on_densities(model: Model, plan: Plan, record: Record, sampling: str) -> Iterator[str]:
     """What limits the densities, and so all that is read from them."""
     units, cell = model.units, plan.grid.cell
-    for kernel in plan.kernels:
-        if cell > (limit := kernel.typical_distance() / 2) or _is_distorted(kernel, plan):
+    for kernel, grain in zip(plan.kernels, plan.grains, strict=True):
+        if cell > (limit := grain / 2) or _is_distorted(kernel, plan, sampling):
             yield (
                 f"Cells of {format_quantity(units.length(cell), 4)} are coarse for {kernel!r}, "
                 "which biases the speed. Set scenario.habitat.cell under "
@@ -49,6 +50,12 @@ def on_densities(model: Model, plan: Plan, record: Record) -> Iterator[str]:
             f"Densities pass {_density(model, plan, most)}, above which "
             f"{type(model.demography).__name__} would turn negative; its rates were cut at zero "
             "there. Release fewer, or give the release a radius."
+        )
+    elif record.population[-1] and (kept := _share_kept(model, plan)) < 0.1:
+        yield (
+            f"A release without a radius fills one cell, where crowding leaves {100 * kept:.2g}% "
+            "of the first step's population. Positions and arrival times then depend on the cell: "
+            "give the release a radius."
         )
     if not math.isfinite(plan.linear.log_lambda) and not plan.allee:
         yield "No stage replaces itself, so the population dies out."
@@ -94,6 +101,15 @@ def varied(model: Model, steps: FloatArray) -> str:
     return (
         f"The habitat varies, so the speed is the mean from {first} to {last} over the ground "
         "then crossed, and linear theory does not apply. Arrival times say more."
+    )
+
+
+def far_from_theory(model: Model, label: str, speed: float) -> str:
+    """For a measured speed that has not come near the linear one."""
+    return (
+        f"The {label} is far from its long-run value of "
+        f"{format_quantity(model.units.speed(speed), 5)}. Lengthen the run, and check the "
+        "habitat's extent and cell."
     )
 
 
@@ -153,19 +169,53 @@ def _on_zones(model: Model, plan: Plan) -> Iterator[str]:
                 break
 
 
-def _is_distorted(kernel: Kernel, plan: Plan) -> bool:
-    """Whether the grid changes how fast a kernel with drift or exact moves carries a front."""
+def _share_kept(model: Model, plan: Plan) -> float:
+    """What the first step leaves of the user's point releases, over what it would if sparser."""
+    releases = model.scenario.all_releases()
+    if not releases or any(map(defaults.radius, releases)) or model.crowding != "before-dispersal":
+        return 1.0
+    n = plan.start[:, plan.start.sum(axis=0).argmax()]
+    demography = model.phases[plan.sequence[0]].demography
+    dense, sparse = (float((np.add(*demography.matrices(k * n)) @ n).sum()) for k in (1, 1e-9))
+    return dense / sparse if sparse else 1.0
+
+
+def _is_distorted(kernel: Kernel, plan: Plan, sampling: str) -> bool:
+    """Whether the grid changes how fast a kernel carries a front, as where it has sharp edges."""
     cell, tilt = plan.grid.cell, plan.tilts[1]
-    if not tilt or (kernel.is_symmetric and not any(x for x, _ in kernel.point_masses())):
+    if plan.habitat.dimensions == 2 and _has_exact_moves(kernel) and _misplaces_north(kernel, plan):
+        return True
+    if not tilt:
         return False
     if plan.habitat.dimensions == 2 and any(x / cell % 1 > 1e-6 for x, _ in kernel.point_masses()):
         return True
-    reach = needed_reach(kernel, cell, plan.tilts, len(plan.grid.centres()[0]))
+    # A grid that blunts a kernel's edge lets the front settle at a greater steepness.
+    tilts = tilt * np.array([1.0, 2.0] if kernel.mgf_domain()[1] == math.inf else [1.0])
+    most = len(plan.grid.centres()[0])
+    reach = needed_reach(kernel, cell, (plan.tilts[0], float(tilts[-1])), most)
     with np.errstate(divide="ignore"):
-        logs = np.log(discretise(kernel, cell, reach, "cells").weights)
-    found = np.logaddexp.reduce(logs + tilt * cell * np.arange(-reach, reach + 1))
-    exact = float(kernel.log_mgf(np.array([tilt]))[0])
-    return bool(found - exact > 0.01 * max(abs(exact), tilt * kernel.typical_distance()))
+        logs = np.log(discretise(kernel, cell, reach, sampling).weights)
+    found = np.logaddexp.reduce(logs + np.outer(tilts, cell * np.arange(-reach, reach + 1)), axis=1)
+    exact = kernel.log_mgf(tilts)
+    allowed = 0.01 * np.maximum(np.abs(exact), tilts * kernel.typical_distance())
+    # Moves longer than the habitat are left out, which lowers the sum through no fault of the cell.
+    too_slow = reach < most and np.any(exact - found > allowed)
+    return bool(too_slow or found[0] - exact[0] > allowed[0])
+
+
+def _has_exact_moves(kernel: Kernel) -> bool:
+    """Whether some move by one exact offset on a plane, other than staying in place."""
+    return sum(weight for _, weight in kernel.point_masses()) > share_in_place(kernel) + 1e-9
+
+
+def _misplaces_north(kernel: Kernel, plan: Plan) -> bool:
+    """Whether rounding to whole rows changes the mean northward move by over 1% of a move."""
+    cell, means = float(np.diff(plan.grid.edges()[1])[0]), []
+    reach = min(math.ceil(10 * kernel.typical_distance() / cell), 100)
+    for parts in (1, 101):
+        edges = np.linspace(-reach - 0.5, reach + 0.5, (2 * reach + 1) * parts + 1) * cell
+        means.append(masses_along_y(kernel, edges) @ (edges[1:] + edges[:-1]) / 2)
+    return bool(np.ptp(means) > 0.01 * kernel.typical_distance())
 
 
 def _density(model: Model, plan: Plan, value: float) -> str:

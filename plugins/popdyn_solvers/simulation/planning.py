@@ -13,23 +13,21 @@ from popdyn import (
     Kernel,
     Line,
     Model,
-    Release,
     Scenario,
     UnsupportedError,
     days,
     magnitude,
-    metres,
 )
 from popdyn.arrays import FloatArray, IntArray
 from popdyn.errors import located
 from popdyn.habitat import Landscape
-from popdyn.parameters import join_path
 from popdyn.units import format_quantity, whole_steps
 from popdyn_solvers.analytic.linear import Linearisation, Wave
 from popdyn_solvers.plane.grid import PlaneGrid
-from popdyn_solvers.simulation import defaults, sizing
+from popdyn_solvers.simulation import defaults, placing, sizing
 from popdyn_solvers.simulation.grid import Grid
 from popdyn_solvers.simulation.sizing import MAX_VALUES
+from popdyn_solvers.simulation.stencil import grain
 from popdyn_solvers.simulation.stepping import moves
 from popdyn_solvers.simulation.terrain import Terrain
 
@@ -80,6 +78,8 @@ class Plan(Layout):
         The linear theory of the run on uniform ground.
     stand
         What a strong Allee effect asks of a release, if there is one.
+    kernels, grains
+        The kernels that move someone, and the length that cells must resolve for each.
     """
 
     scenario: Scenario
@@ -90,6 +90,7 @@ class Plan(Layout):
     allee: bool
     stand: defaults.Stand | None
     kernels: Sequence[Kernel]
+    grains: Sequence[float]
     watched: int | None
     snapshots: Sequence[int]
     places: Mapping[str, FloatArray]
@@ -105,22 +106,26 @@ def plan_run(model: Model) -> Plan:
     sequence = model.sequence(steps := _steps(model, period))
     allee = any(phase.demography.has_allee_effect for phase in model.phases)
     stand = defaults.Stand.of(model, sequence) if allee else None
-    releases, places = _releases(model, habitat, stand, move), _places(model, habitat)
+    releases = placing.placed_releases(model, habitat, stand, move)
+    places = placing.named_places(model, habitat)
 
+    envelope, lift = _linearised(model, sequence, envelope=allee), _lift(habitat)
     released = defaults.released_densities(model, releases, move, dimensions)
     front = scenario.front or Front()
     watched = None if front.stage is None else model.stages.index(front.stage)
     if front.threshold is None:
-        threshold = defaults.default_threshold(model, released, sequence, watched)
+        # A population that declines on open ground settles only where the ground is better.
+        gain = 1.0 if envelope.grows else math.exp(lift)
+        threshold = defaults.default_threshold(model, released, sequence, watched, gain)
     else:
         threshold = magnitude(front.threshold)
 
-    envelope, lift = _linearised(model, sequence, envelope=allee), _lift(habitat)
     outlook = sizing.Outlook(
         linear=envelope,
         lift=lift,
         waves=waves(envelope, lift),
         kernels=kernels,
+        grains=[grain(kernel, pulled=habitat.is_uniform and not allee) for kernel in kernels],
         head=max(math.log(defaults.boosted(model, released, sequence) / threshold), 0),
         cutoff=min(stand.critical / stand.densities.sum(), 0.1) if stand else 0.0,
         centres=np.array([defaults.centre(release, dimensions) for release in releases]),
@@ -138,8 +143,7 @@ def plan_run(model: Model) -> Plan:
         grid = sizing.plane_grid(model, habitat, outlook, steps + period - 1)
     snapshots = snapshot_steps(model, steps, math.prod(map(len, grid.centres())))
     terrain = Terrain(habitat, model.demography, grid.edges())
-    start = _start(model, grid, terrain, releases)
-    left, right = (min(wave.steepness, 20 / grid.cell) if wave else 0.0 for wave in outlook.waves)
+    start = placing.start_densities(model, grid, terrain, releases)
     threshold_given = front.threshold or model.units.of(threshold, length=-dimensions)
     filled = scenario.replace(
         {
@@ -147,13 +151,13 @@ def plan_run(model: Model) -> Plan:
             "front": Front(front.stage, threshold_given),
             "habitat": (pinned := _pinned(model, habitat, grid)),
         }
-        | _release_fields(releases)
+        | placing.release_fields(releases)
     )
     return Plan(
         grid=grid,
         terrain=terrain,
         sequence=sequence,
-        tilts=(left, right),
+        tilts=outlook.tilts(grid.cell),
         threshold=threshold,
         gap=terrain.widest_gap(envelope.log_lambda, start),
         gain=max(envelope.log_lambda + lift, 0) * steps + outlook.head,
@@ -165,6 +169,7 @@ def plan_run(model: Model) -> Plan:
         allee=allee,
         stand=stand,
         kernels=kernels,
+        grains=outlook.grains,
         watched=watched,
         snapshots=snapshots,
         places=places,
@@ -253,69 +258,6 @@ def _last_snapshot(model: Model) -> int:
     return max((round(days(t) / days(model.step)) for t in model.scenario.snapshots), default=0)
 
 
-def _releases(
-    model: Model, habitat: Landscape, stand: defaults.Stand | None, move: float
-) -> list[Release]:
-    """The releases. On a plane that lacks the origin, those without a place go to its middle."""
-    bounds, dimensions = habitat.bounds(), habitat.dimensions
-    wide = min(60 / dimensions**2 * move, np.ptp(bounds, axis=1).min() / 4 if bounds else math.inf)
-    if stand and stand.is_easily_founded(move**dimensions):
-        stand = None
-    releases = list(model.scenario.all_releases()) or [
-        defaults.default_release(model, stand, defaults.rounded(wide), dimensions)
-    ]
-    if bounds and dimensions == 2 and not _holds(bounds, np.zeros(2)):
-        middle = model.units.length(np.mean(bounds, axis=1))
-        return [each if each.at else each.replace({"at": middle}) for each in releases]
-    return releases
-
-
-def _release_fields(releases: Sequence[Release]) -> dict[str, object]:
-    """The releases as a scenario's fields, with a plain first one as its `release`."""
-    plain = not releases[0].at and releases[0].radius is None
-    first = releases[0].individuals if plain else {}
-    return {"release": first, "releases": releases[plain:]}
-
-
-def _places(model: Model, habitat: Landscape) -> dict[str, FloatArray]:
-    places, bounds = {}, habitat.bounds()
-    for name, at in model.scenario.places.items():
-        places[name] = np.array([metres(each) for each in at])
-        path, shown = join_path(["scenario", "places", name]), list(map(format_quantity, at))
-        if len(at) != habitat.dimensions:
-            needed = ("one coordinate on a line", "x and y on a plane")[habitat.dimensions - 1]
-            raise InputError(f"needs {needed}.", path=path, value=shown)
-        if bounds and not _holds(bounds, places[name]):
-            problem = f"lies outside the habitat, which spans {_span(model, bounds)}. Move it."
-            raise InputError(problem, path=path, value=shown)
-    return places
-
-
-def _start(
-    model: Model, grid: Grid | PlaneGrid, terrain: Terrain, releases: Sequence[Release]
-) -> FloatArray:
-    """The density of each stage in each parcel at the start."""
-    n = terrain.spread(np.zeros((len(model.stages), len(grid.widths))))
-    for release in releases:
-        at = defaults.centre(release, len(grid.bounds))
-        where = ", ".join(format_quantity(model.units.length(each), 9) for each in at)
-        if not _holds(grid.bounds, at):
-            raise InputError(
-                f"does not hold the release at {where}: it spans {_span(model, grid.bounds)}. "
-                "Widen it, or move the release.",
-                path="scenario.habitat.extent",
-            )
-        footprint = terrain.spread(grid.footprint(at, defaults.radius(release)))
-        if not (area := float(terrain.mean(footprint[None])[0] @ grid.widths)):
-            raise InputError(
-                f"has the release at {where} in a barrier or on ground without data, where nothing "
-                "lives. Place it with scenario.releases.",
-                path="scenario.habitat",
-            )
-        n += np.outer([release.individuals.get(s, 0.0) / area for s in model.stages], footprint)
-    return n
-
-
 def _pinned(model: Model, habitat: Landscape, grid: Grid | PlaneGrid) -> Landscape:
     """The habitat with its extent and its cell."""
     length, changes = model.units.length, dict[str, object]()
@@ -327,12 +269,3 @@ def _pinned(model: Model, habitat: Landscape, grid: Grid | PlaneGrid) -> Landsca
         changes["extent"] = sides if len(sides) == 2 else sides[0]
     # Cut from its file, a map is not read again.
     return habitat.replace(changes | ({"file": None} if hasattr(habitat, "file") else {}))
-
-
-def _holds(bounds: Sequence[tuple[float, float]], at: FloatArray) -> bool:
-    return all(low <= place <= high for (low, high), place in zip(bounds, at, strict=True))
-
-
-def _span(model: Model, bounds: Sequence[tuple[float, float]]) -> str:
-    ends = ([format_quantity(model.units.length(end), 9) for end in side] for side in bounds)
-    return " by ".join(f"{low} to {high}" for low, high in ends)

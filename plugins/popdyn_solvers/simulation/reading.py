@@ -15,6 +15,7 @@ from popdyn_solvers.simulation import defaults, notes
 from popdyn_solvers.simulation.fronts import corrected_speed, fit_law
 from popdyn_solvers.simulation.planning import Plan
 from popdyn_solvers.simulation.recording import Record
+from popdyn_solvers.simulation.stepping import SATURATION
 
 
 @attrs.frozen(eq=False)
@@ -143,7 +144,14 @@ class Reading:
         free = [track for track in self.tracks if track.edge_at != 0]
         if not free or any(track.edge_at or len(track.x) < 4 or track.gaps for track in free):
             return False
-        return all(abs(track.advance) < self._least_advance for track in free)
+        least = self._least_advance
+        if all(abs(track.advance) < least for track in free):
+            return True
+        # At the rim of good ground, a front creeps the last of the way to its resting place.
+        return not self.plan.habitat.is_uniform and all(
+            abs(track.advance) < self.move and np.ptp(track.x[len(track.x) // 2 :]) < least / 2
+            for track in free
+        )
 
     def _stand_still(self) -> None:
         self.found["status"] = Status.STATIONARY
@@ -163,10 +171,11 @@ class Reading:
         )
         self.found["front_law"] = law if plan.habitat.is_uniform or not thin[0] else None
         accelerates = bool(plan.linear.grows and plan.linear.status == Status.ACCELERATING)
-        accelerates |= not plan.linear.grows and not plan.allee and not thin[0]
-        accelerates |= bool(plan.allee and not plan.stand and law and law.kind != "linear")
-        if any(phase.demography.extinction_threshold for phase in self.model.phases):
-            accelerates = False
+        cut = any(phase.demography.extinction_threshold for phase in self.model.phases)
+        accelerates &= not cut
+        if law and law.kind != "linear":
+            # A threshold holds a fat tail's front steady only if the stand behind it is bounded.
+            accelerates |= not (plan.stand or cut) or self._grows_unchecked()
         if accelerates:
             self.found["status"] = Status.ACCELERATING
             if law and law.kind == "linear":
@@ -196,6 +205,11 @@ class Reading:
         elif plan.habitat.is_uniform and not self._in_a_leaky_strip():
             self._compare_with_theory(track.speed)
 
+    def _grows_unchecked(self) -> bool:
+        """Whether the highest density is still soaring late in the run."""
+        *_, earlier, later = (part.max() for part in np.array_split(self.record.peaks, 4))
+        return bool(later > 3 * earlier or later >= SATURATION)
+
     def _in_a_leaky_strip(self) -> bool:
         """Whether the sides of a plane drain the front, so that open ground's theory fails."""
         return self.plan.grid.boundary == "absorbing" and any(self._sides_met())
@@ -218,13 +232,12 @@ class Reading:
                     self.corrected[name] = corrected_speed(
                         track.steps, track.x, wave.steepness, crowded=crowded, dimensions=1 + curved
                     )
-            self.found["corrected_speed"] = units.speed(self.corrected[plan.grid.directions[0]])
-        if self.model.cycle and abs(speed - wave.speed) > 0.1 * abs(wave.speed):
-            self.notes.append(
-                f"The speed is far from its long-run value of "
-                f"{format_quantity(units.speed(wave.speed), 5)}. Lengthen the run, and check "
-                "the habitat's extent and cell."
-            )
+            corrected = self.corrected[plan.grid.directions[0]]
+            self.found["corrected_speed"] = units.speed(corrected)
+            for label, found, share in ("speed", speed, 0.1), ("corrected speed", corrected, 0.05):
+                if abs(found - wave.speed) > share * abs(wave.speed) + 1e-9 * self.move:
+                    self.notes.append(notes.far_from_theory(self.model, label, wave.speed))
+                    break
 
     def _tracks(self, last: int) -> list[_Track]:
         """Each front up to the step `last`, or until it nears an edge."""

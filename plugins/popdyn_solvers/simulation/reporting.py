@@ -17,7 +17,9 @@ from popdyn_solvers.simulation.recording import Record, named_arrivals
 from popdyn_solvers.simulation.result import Simulation
 
 
-def assemble(model: Model, plan: Plan, record: Record, reading: Reading) -> Simulation:
+def assemble(
+    model: Model, plan: Plan, record: Record, reading: Reading, sampling: str
+) -> Simulation:
     """The result of a run on a line or a plane."""
     units, grid, dimensions = model.units, plan.grid, plan.habitat.dimensions
 
@@ -33,7 +35,7 @@ def assemble(model: Model, plan: Plan, record: Record, reading: Reading) -> Simu
 
     final, arrivals = grid.whole(plan.terrain.mean(record.final)), record.arrival_steps()
     kept = np.array(list(record.snapshots.values())).reshape(-1, *final.shape)
-    limits = tuple(notes.on_densities(model, plan, record))
+    limits = tuple(notes.on_densities(model, plan, record, sampling))
     fields: dict[str, Any] = reading.found | {
         "model": model,
         "warnings": (*limits, *reading.notes),

@@ -81,7 +81,8 @@ class Simulator(Solver[Simulation]):
             effort = max(len(plan.sequence), min(30_000_000 // n.size, 20_000))
             return growth.shrinking(n, effort, repeats=bool(model.cycle))
 
-        return assemble(model, plan, record, Reading(model, plan, record, fit_from, shrinking))
+        reading = Reading(model, plan, record, fit_from, shrinking)
+        return assemble(model, plan, record, reading, self.sampling)
 
     def stepper(self, model: Model, layout: Layout) -> tuple[Stepper, list[Mover | PlaneMover]]:
         """The steps of a model on a grid, and a list that gains each mover as it is made."""

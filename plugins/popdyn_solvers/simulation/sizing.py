@@ -14,6 +14,7 @@ from popdyn_solvers.plane.grid import Axis, PlaneGrid
 from popdyn_solvers.plane.stencil import Lean
 from popdyn_solvers.simulation.defaults import rounded
 from popdyn_solvers.simulation.grid import Grid
+from popdyn_solvers.simulation.stencil import needed_reach
 
 MAX_VALUES = 50_000_000
 """The most densities (cells × stages) in a run, and again in its snapshots."""
@@ -22,6 +23,8 @@ MAX_PLANE_CELLS = 4096**2
 """The most cells on a plane, and again in a kernel's reach across it."""
 
 _LINE_CELLS = 400_000
+_LINE_WORK = 40_000_000  # cells × steps
+_LINE_PRODUCTS = 1e11  # those × the cells that a kernel spans
 _PLANE_SIDE = 1200
 _LEAST_FAT_STEPS = 6
 
@@ -38,6 +41,8 @@ class Outlook:
         What the best ground can add to the logarithm of its growth factor.
     waves
         Its leftward and rightward wave.
+    grains
+        The length that cells must resolve for each of the `kernels`.
     head
         The logarithm of the release's density over the front's threshold.
     cutoff
@@ -52,6 +57,7 @@ class Outlook:
     lift: float
     waves: tuple[Wave | None, Wave | None]
     kernels: Sequence[Kernel]
+    grains: Sequence[float]
     head: float
     cutoff: float
     centres: FloatArray
@@ -69,18 +75,28 @@ class Outlook:
         return bool(np.all(self.centres[:, axis] == middle))
 
     @property
-    def distances(self) -> list[float]:
-        """The typical move under each kernel."""
-        return [kernel.typical_distance() for kernel in self.kernels] or [1.0]
+    def move(self) -> float:
+        """The longest typical move under any kernel."""
+        return max((kernel.typical_distance() for kernel in self.kernels), default=1.0)
+
+    @property
+    def grain(self) -> float:
+        """The shortest length that cells must resolve."""
+        return min(self.grains, default=1.0)
 
     @property
     def fat(self) -> bool:
         """Whether some tail is fat."""
         return any(0 in kernel.mgf_domain() for kernel in self.kernels)
 
+    def tilts(self, cell: float) -> tuple[float, float]:
+        """The steepness of the left and the right front, as far as cells can show it; or zero."""
+        left, right = (min(wave.steepness, 20 / cell) if wave else 0.0 for wave in self.waves)
+        return left, right
+
     def room(self, side: int, steps: int) -> float:
         """A distance from the releases that the front will not reach, leftward (0) or rightward."""
-        move, spare = max(self.distances), (20, 30) if len(self.sources) == 1 else (10, 8)
+        move, spare = self.move, (20, 30) if len(self.sources) == 1 else (10, 8)
         if wave := self.waves[side]:
             ahead = (self.head + spare[0]) / wave.steepness + spare[1] * move
             return 1.02 * max(wave.speed, 0) * steps + ahead
@@ -104,7 +120,7 @@ class Outlook:
 
     def _rare_jump(self) -> float:
         """The distance beyond which a full stand sends too few to persist."""
-        x = max(self.distances) * np.r_[np.geomspace(1, 1e9, 200), np.inf]
+        x = self.move * np.r_[np.geomspace(1, 1e9, 200), np.inf]
         masses = [k.cell_masses(x) + k.cell_masses(-x[::-1])[::-1] for k in self.kernels]
         farther = np.cumsum(np.max(masses, axis=0)[::-1])[::-1]
         return float(x[:-1][farther > self.cutoff].max(initial=x[0]))
@@ -121,10 +137,15 @@ class Outlook:
 
 
 def default_steps(habitat: Landscape, outlook: Outlook, period: int, most: int, least: int) -> int:
-    """A duration in which the front stays in a default habitat, or crosses a given plane."""
+    """A duration that is quick to run in a default habitat, or enough to cross a given plane."""
     cell, bounds = _natural_cell(habitat, outlook), habitat.bounds()
-    if habitat.dimensions == 1 and (bounds or not outlook.fat):
+    if habitat.dimensions == 1 and bounds:
         return most
+    if habitat.dimensions == 1 and not outlook.fat:
+        tilts, least = outlook.tilts(cell), max(least, 8 * period, 100)
+        reach = max((needed_reach(k, cell, tilts, _LINE_CELLS) for k in outlook.kernels), default=1)
+        work = min(_LINE_WORK, _LINE_PRODUCTS / (2 * reach))
+        return outlook.steps_within(lambda steps: work / steps * cell / 2, period, least, most)
     least = max(least, _LEAST_FAT_STEPS if outlook.fat else max(4 * period, 25))
     if habitat.dimensions == 1:
         return outlook.steps_within(lambda steps: _fat_cells(steps) * cell / 2, period, least, most)
@@ -144,12 +165,12 @@ def line_grid(model: Model, line: Landscape, outlook: Outlook, steps: int, abrup
     else:
         left, right = outlook.room(0, steps), outlook.room(1, steps)
         if outlook.fat:
-            most = allowed * max(cell, min(outlook.distances)) / 2
+            most = allowed * max(cell, outlook.grain) / 2
             left = right = min(max(left, right), most)
         ends = _ends(outlook, 0, left, right)
     if line.cell is None:
         budget = rounded((ends[1] - ends[0]) / allowed, up=True)
-        cell = min(cell, max(rounded(min(outlook.distances) / 100), budget)) if abrupt else cell
+        cell = min(cell, max(rounded(outlook.grain / 100), budget)) if abrupt else cell
         cell = cell if bounds else max(cell, budget)
     cells, most = (ends[1] - ends[0]) / cell, MAX_VALUES // max(len(model.stages), 5)
     if not 4 <= cells <= most:
@@ -171,7 +192,7 @@ def plane_grid(model: Model, plane: Landscape, outlook: Outlook, steps: int) -> 
     if not (bounds := plane.bounds()):
         west, east = outlook.room(0, steps), outlook.room(1, steps)
         if outlook.fat:
-            west = east = min(max(west, east), _PLANE_SIDE / 2 * max(cell, min(outlook.distances)))
+            west = east = min(max(west, east), _PLANE_SIDE / 2 * max(cell, outlook.grain))
         drifts = [0.0, *(1.2 * steps * lean.northward for lean in leans if not lean.symmetric[1])]
         south, north = max(west, east) - min(drifts), max(west, east) + max(drifts)
         bounds = [_ends(outlook, 0, west, east), _ends(outlook, 1, south, north)]
@@ -219,7 +240,7 @@ def _natural_cell(habitat: Landscape, outlook: Outlook) -> float:
     """The given cell, or one that suits the kernels, the extent and the map."""
     if habitat.cell is not None:
         return metres(habitat.cell)
-    move, sides = min(outlook.distances), np.ptp(habitat.bounds() or [(0, np.inf)], axis=1)
+    move, sides = outlook.grain, np.ptp(habitat.bounds() or [(0, np.inf)], axis=1)
     pixels = sides if habitat.quality is None else sides / habitat.quality.values.shape[::-1]
     if habitat.dimensions == 1:
         return rounded(min(move / 8, sides[0] / 400, pixels[0]))
@@ -233,7 +254,7 @@ def _ends(outlook: Outlook, axis: int, below: float, above: float) -> tuple[floa
     """The ends of an axis, with that much room around the releases and some around the places."""
     (low, high), named = outlook.sources[axis], outlook.places[:, axis]
     first, last = named.min(initial=np.inf), named.max(initial=-np.inf)
-    middle, spare = (low + high) / 2, 10 * max(outlook.distances)
+    middle, spare = (low + high) / 2, 10 * outlook.move
     low, high = min(low - below, first - spare), max(high + above, last + spare)
     middle = 0.0 if low < 0 < high else _figures(middle, 6, +1)
     return middle + _figures(low - middle, 3, -1), middle + _figures(high - middle, 3, +1)

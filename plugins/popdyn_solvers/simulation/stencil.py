@@ -62,6 +62,23 @@ def discretise(kernel: Kernel, cell: float, reach: int, sampling: str) -> Stenci
     return Stencil(kernel, cell, weights, (float(masses[0]), float(masses[-1])))
 
 
+def grain(kernel: Kernel, *, pulled: bool) -> float:
+    """The length that cells must resolve: the typical move, unless its spread says otherwise.
+
+    Drift lengthens moves without widening their spread. A front that is `pulled` over uniform
+    ground by a thin tail feels the spread, however short most moves are.
+    """
+    move = kernel.typical_distance()
+    moving = 1 - sum(weight for x, weight in kernel.point_masses() if x == 0)
+    if not moving > 0 or (square := kernel.moment(2) / moving) == math.inf:
+        return move
+    spread = math.sqrt(max(square - (kernel.moment(1) / moving) ** 2, 0))
+    if spread < 1e-6 * move:
+        return move
+    least = 0.4 * spread if pulled and 0 not in kernel.mgf_domain() else 0.0
+    return min(max(move, least), spread)
+
+
 def needed_reach(
     kernel: Kernel,
     cell: float,
@@ -91,6 +108,8 @@ def needed_reach(
         if log_total == math.inf:
             return most
         outside = np.logaddexp.accumulate(weighted[::-1])[::-1]
+        # In a habitat shorter than the moves, most of the weight may lie beyond all that is probed.
+        log_total = min(log_total, max(float(outside[0]), 0.0))
         enough = np.flatnonzero(outside < log_total + math.log(_NEGLIGIBLE) - depth)
         reach = max(reach, int(distances[enough[0]]) if len(enough) else most)
     return min(reach, most)
