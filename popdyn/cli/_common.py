@@ -106,12 +106,12 @@ class Output:
     table: str | None = None
 
     @contextmanager
-    def computing(self, source: Path) -> Iterator[None]:
+    def computing(self, source: Path, *, maps: bool = False) -> Iterator[None]:
         """Check the destinations, then show progress and name `source` in the errors inside."""
         if self.table and not (self.out and self.out.suffix.lower() == ".csv"):
             raise InputError("--table chooses what a CSV file holds. Add --out FILE.csv.")
         if self.out:
-            io.check_output(self.out)
+            io.check_output(self.out, maps=maps)
             if self.out.exists() and source.exists() and self.out.samefile(source):
                 raise InputError(f"--out would overwrite the input {source}. Choose another name.")
         if self.plot:

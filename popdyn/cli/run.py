@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from popdyn.cli._common import Output, model_options, open_model, output_options
+from popdyn.habitat import Plane
 
 
 @click.command("run")
@@ -14,6 +15,7 @@ from popdyn.cli._common import Output, model_options, open_model, output_options
 def command(file: Path, solver: str | None, settings: tuple[str, ...], **options: Any) -> None:
     """Solve the model in FILE."""
     output, model = Output(**options), open_model(file, solver, settings)
-    with output.computing(file):
+    habitat = getattr(getattr(model, "scenario", None), "habitat", None)
+    with output.computing(file, maps=isinstance(habitat, Plane)):
         result = model.solve(warn=False)
     output.deliver(result)

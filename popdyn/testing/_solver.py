@@ -108,7 +108,7 @@ def _solved(solver: Solver[Any], model: Model, *, may_refuse: bool) -> Result | 
         for name, value in whole.scalars().items():
             numeric = hasattr(value, "magnitude") or isinstance(value, float)
             if numeric and math.isfinite(size := magnitude(value)):
-                require_close(magnitude(getattr(other, name)), size, f"{how}: {name}", "solve()")
+                require_close(magnitude(other.scalars()[name]), size, f"{how}: {name}", "solve()")
     for name, table in whole.tables().items():
         lengths = {len(column) for column in headed(table).values()}
         require(len(lengths) <= 1, f'the columns of the table "{name}" differ in length.')

@@ -106,7 +106,8 @@ def test_a_run_writes_its_table_and_its_figure(cli, examples, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("option", "name"), [("--out", "r.xyz"), ("--out", "no/r.csv"), ("--plot", "r.csv")]
+    ("option", "name"),
+    [("--out", "r.xyz"), ("--out", "r.tif"), ("--out", "no/r.csv"), ("--plot", "r.csv")],
 )
 def test_a_bad_destination_is_refused_before_the_run(cli, examples, tmp_path, option, name):
     done = cli("run", examples / "dimidiata.toml", option, tmp_path / name)

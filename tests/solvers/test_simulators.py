@@ -201,3 +201,12 @@ def test_a_release_that_crowding_wipes_out_is_explained_and_is_not_the_default()
     found = model.replace({"scenario.release": {model.stages[0]: 10}}).solve("fft", warn=False)
     assert found.status == "declining"
     assert any("Densities pass 2 / m" in note for note in found.warnings)
+
+
+@pytest.mark.parametrize("years", [101, 102, 103])
+def test_a_biennial_is_measured_over_whole_generations(annual, years):
+    life = {"type": "matrix", "step": "1 year", "matrix": [[0, 8], [0.5, 0]], "stages": ["a", "b"]}
+    changes = {"demography": life, "dispersal": {"b": Gaussian("9 m")}}
+    model = annual(1, None).replace(changes | {"scenario.duration": f"{years} years"})
+    found = model.solve(FFT(), warn=False)
+    assert found.speed.m == pytest.approx(4.5 * math.sqrt(2 * math.log(4)), rel=0.01)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import popdyn
-from popdyn import registry, testing
+from popdyn import Line, Scenario, registry, testing
 
 # Values for the fields that cannot be drawn from their declaration alone.
 FIELDS = {
@@ -38,7 +38,21 @@ FIELDS = {
     },
 }
 # Models for the solvers that need more than the reference ones.
-MODELS = {"patches": ["patches"], "colonisation": ["aphid"]}
+DITCH = {"name": "ditch", "type": "interval", "start": "100 m", "width": "60 m", "quality": 0}
+MODELS = {
+    "patches": [("patches", {})],
+    "colonisation": [("aphid", {})],
+    "barrier-delay": [
+        (
+            "dimidiata",
+            {
+                "scenario": Scenario(
+                    "40 weeks", habitat=Line(zones=[DITCH]), places={"farm": ["400 m"]}
+                )
+            },
+        )
+    ],
+}
 
 BUNDLED = [entry for entry in registry.entries() if entry.package == "popdyn-invasion"]
 
@@ -47,7 +61,7 @@ BUNDLED = [entry for entry in registry.entries() if entry.package == "popdyn-inv
 def test_a_bundled_component_conforms(entry, example):
     fields = FIELDS.get((entry.kind, entry.name))
     subject = testing.instances(entry.component, **fields) if fields else entry.component
-    models = [example(name) for name in MODELS.get(entry.name, ())]
+    models = [example(name).replace(changes) for name, changes in MODELS.get(entry.name, ())]
     assert testing.check(subject, examples=5, models=models) is None
 
 

@@ -1,7 +1,7 @@
 """Laws under which reproduction never rises with the density N."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from popdyn import FecundityLaw, FloatArray, Measure, density, frozen, magnitude, number
 
@@ -82,4 +82,4 @@ class Sigmoid(FecundityLaw):
     width: Measure = density(positive=True)
 
     def factor(self, crowding: FloatArray) -> FloatArray:
-        return special.expit((magnitude(self.midpoint) - crowding) / magnitude(self.width))
+        return scipy.special.expit((magnitude(self.midpoint) - crowding) / magnitude(self.width))

@@ -127,6 +127,17 @@ def reachability(links: BoolArray) -> BoolArray:
     return reach
 
 
+def loop_period(links: BoolArray) -> int:
+    """The greatest common divisor of the lengths of the loops in one class."""
+    depth = np.full(len(links), -1)
+    frontier, level = np.arange(len(links)) == 0, 0
+    while frontier.any():
+        depth[frontier], level = level, level + 1
+        frontier = links[:, frontier].any(axis=1) & (depth < 0)
+    targets, sources = np.nonzero(links)
+    return int(np.gcd.reduce(depth[sources] + 1 - depth[targets]))
+
+
 def _distinct(codes: IntArray, bound: int) -> tuple[IntArray, IntArray]:
     """The distinct codes, all under `bound`, and the place of each code among them."""
     if bound > 8 * codes.size:

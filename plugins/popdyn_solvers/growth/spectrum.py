@@ -5,7 +5,7 @@ import numpy as np
 import scipy
 
 from popdyn.arrays import BoolArray, ComplexArray, FloatArray
-from popdyn_solvers.analytic.perron import reachability
+from popdyn_solvers.analytic.perron import loop_period, reachability
 
 TIE = 1e-10
 """Dominant eigenvalues that differ by less than this share are taken as equal."""
@@ -69,7 +69,7 @@ def spectrum(matrix: FloatArray) -> Spectrum:
     rest.imag[np.abs(rest.imag) < RESOLUTION * np.abs(rest)] = 0
     rest = rest[np.lexsort((-rest.imag, -np.round(np.abs(rest) / (root or 1), 12)))]
     pivots = [_pivot(matrix, members) for members in leaders]
-    periods = [_period(matrix[np.ix_(members, members)] > 0) for members in leaders]
+    periods = [loop_period(matrix[np.ix_(members, members)] > 0) for members in leaders]
     return Spectrum(
         values=np.r_[root, rest].astype(np.complex128),
         right=_vector(matrix, root, reach, leaders, pivots),
@@ -101,14 +101,3 @@ def _vector(
     shifted = root * np.eye(rest.sum()) - matrix[np.ix_(rest, rest)]
     vector[rest] = np.abs(np.linalg.solve(shifted, matrix[rest, last[0]]))
     return vector / float(vector.sum())
-
-
-def _period(links: BoolArray) -> int:
-    """The greatest common divisor of the lengths of the loops in one class."""
-    depth = np.full(len(links), -1)
-    frontier, level = np.arange(len(links)) == 0, 0
-    while frontier.any():
-        depth[frontier], level = level, level + 1
-        frontier = links[:, frontier].any(axis=1) & (depth < 0)
-    targets, sources = np.nonzero(links)
-    return int(np.gcd.reduce(depth[sources] + 1 - depth[targets]))

@@ -10,7 +10,7 @@ from collections import deque
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from popdyn.arrays import ComplexArray, FloatArray
 from popdyn_solvers.plane.direct import Box, reach_of, shape_of, within
@@ -54,14 +54,16 @@ class Tilted:
         for rows in _chunks(len(values)):
             tilted = values[rows] * y[rows]
             tilted *= x
-            lanes[rows], peak = fft.rfft(tilted, size[1]), max(peak, tilted.max())
+            lanes[rows], peak = scipy.fft.rfft(tilted, size[1]), max(peak, tilted.max())
         for columns, spectrum in zip(_chunks(lanes.shape[1]), spectra, strict=True):
-            product = fft.fft(lanes[: len(values), columns], size[0], axis=0)
+            product = scipy.fft.fft(lanes[: len(values), columns], size[0], axis=0)
             product *= spectrum
-            lanes[: len(result), columns] = fft.ifft(product, axis=0, overwrite_x=True)[wanted[0]]
+            lanes[: len(result), columns] = scipy.fft.ifft(product, axis=0, overwrite_x=True)[
+                wanted[0]
+            ]
         y, x = _ramps(box, (-tilt[0], -tilt[1]), level)
         for rows in _chunks(len(result)):
-            landed = fft.irfft(lanes[rows], size[1])[:, wanted[1]] - NOISE * gain * peak
+            landed = scipy.fft.irfft(lanes[rows], size[1])[:, wanted[1]] - NOISE * gain * peak
             landed *= y[rows]
             landed *= x
             np.maximum(result[rows], landed, out=result[rows])
@@ -163,9 +165,11 @@ def _ramps(box: Box, tilt: tuple[float, float], level: float) -> tuple[FloatArra
 
 
 def _forward(values: FloatArray, size: tuple[int, int]) -> ComplexArray:
-    return np.asarray(fft.fft(fft.rfft(values, size[1]), size[0], axis=0, overwrite_x=True))
+    return np.asarray(
+        scipy.fft.fft(scipy.fft.rfft(values, size[1]), size[0], axis=0, overwrite_x=True)
+    )
 
 
 def _backward(spectrum: ComplexArray, size: tuple[int, int], wanted: Box) -> FloatArray:
-    rows = fft.ifft(spectrum, axis=0, overwrite_x=True)[wanted[0]]
-    return np.asarray(fft.irfft(rows, size[1])[:, wanted[1]])
+    rows = scipy.fft.ifft(spectrum, axis=0, overwrite_x=True)[wanted[0]]
+    return np.asarray(scipy.fft.irfft(rows, size[1])[:, wanted[1]])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from popdyn import (
     FloatArray,
@@ -195,7 +195,7 @@ def _root(growth: Callable[[float], float], guess: float, ratio: float) -> float
     step = math.log(ratio) * (1 if at(here) < 0 else -1)
     while (at(here + step) < 0) == (at(here) < 0):
         here, step = here + step, 1.5 * step
-    return math.exp(brentq(at, here, here + step, xtol=1e-7))
+    return math.exp(scipy.optimize.brentq(at, here, here + step, xtol=1e-7))
 
 
 def _notes(model: Model, linear: Linearisation) -> Iterator[str]:

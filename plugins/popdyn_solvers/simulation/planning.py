@@ -22,7 +22,8 @@ from popdyn.arrays import FloatArray, IntArray
 from popdyn.errors import located
 from popdyn.habitat import Landscape
 from popdyn.units import format_quantity, whole_steps
-from popdyn_solvers.analytic.linear import Linearisation, Wave
+from popdyn_solvers.analytic.linear import Linearisation, Wave, founders
+from popdyn_solvers.analytic.perron import loop_period, reachability
 from popdyn_solvers.plane.grid import PlaneGrid
 from popdyn_solvers.simulation import defaults, placing, sizing
 from popdyn_solvers.simulation.grid import Grid
@@ -73,7 +74,7 @@ class Plan(Layout):
     start
         The densities in each parcel at the start.
     period
-        The steps in one cycle of the schedule, or 1.
+        The steps after which both the schedule and the life cycle repeat.
     linear
         The linear theory of the run on uniform ground.
     stand
@@ -102,7 +103,7 @@ def plan_run(model: Model) -> Plan:
     dimensions, kernels = habitat.dimensions, moving_kernels(model)
     model.check_space(dimensions)
     move = max((kernel.typical_distance() for kernel in kernels), default=1.0)
-    period = sum(count for _, count in model.cycle or [(0, 1)])
+    period = _period(model)
     sequence = model.sequence(steps := _steps(model, period))
     allee = any(phase.demography.has_allee_effect for phase in model.phases)
     stand = defaults.Stand.of(model, sequence) if allee else None
@@ -237,6 +238,15 @@ def _lift(habitat: Landscape) -> float:
     """The logarithm of the most by which the map and any one zone raise a rate."""
     best = 1.0 if habitat.quality is None else float(np.nanmax(habitat.quality.values))
     return math.log(max(best, 1) * max([1.0, *(zone.quality for zone in habitat.zones)]))
+
+
+def _period(model: Model) -> int:
+    """The steps after which the seasons repeat, and a cyclic life such as a biennial's."""
+    seasons = sum(count for _, count in model.cycle or [(0, 1)])
+    links = np.any([phase.demography.rate_bounds[1] > 0 for phase in model.phases], axis=(0, 1))
+    reach = reachability(np.asarray(links))
+    breeding = np.flatnonzero((reach & reach.T)[founders(model)].any(axis=0))
+    return math.lcm(seasons, loop_period(links[np.ix_(breeding, breeding)]) or 1)
 
 
 def _steps(model: Model, period: int) -> int:

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.linalg import blas, toeplitz
+import scipy
 
 from popdyn import FloatArray, UnsupportedError, frozen
 from popdyn_solvers.plane.direct import PlaneConvolution
@@ -67,7 +67,7 @@ class _Recursion:
         powers = ratios[:, None] ** np.arange(_RUN)
         right = np.array(rightward)[:, None]
         centre, tails = stencil.weights[stencil.reach], firsts[:, None] * powers[:, :-1]
-        self._within = toeplitz(
+        self._within = scipy.linalg.toeplitz(
             np.r_[centre, (tails * ~right).sum(axis=0)], np.r_[centre, (tails * right).sum(axis=0)]
         )
         self._collect = np.where(right, powers[:, ::-1], powers)
@@ -90,13 +90,15 @@ class _Recursion:
             sums = runs @ self._collect[term]
             carried[term, :, 0] = before @ self._outside[term, : before.shape[1]]
             carried[term, :, 1:] = sums[:, :-1] if rightward else sums[:, :0:-1]
-        blas.dtbsv(1, self._band(rows, count), carried.ravel(), lower=1, diag=1, overwrite_x=1)
+        scipy.linalg.blas.dtbsv(
+            1, self._band(rows, count), carried.ravel(), lower=1, diag=1, overwrite_x=1
+        )
         for term, rightward in enumerate(self._rightward):
             if not rightward:
                 carried[term] = carried[term, :, ::-1]
         result: FloatArray = (runs @ self._within).reshape(-1, _RUN)
         carries = carried.reshape(len(carried), -1)
-        blas.dgemm(1, self._spread.T, carries.T, 1, result.T, trans_b=1, overwrite_c=1)
+        scipy.linalg.blas.dgemm(1, self._spread.T, carries.T, 1, result.T, trans_b=1, overwrite_c=1)
         return result.reshape(rows, -1)[:, :cells]
 
     def _band(self, rows: int, count: int) -> FloatArray:

@@ -6,7 +6,7 @@ from functools import cache
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import blas
+import scipy
 
 from popdyn import Demography, InputError, Kernel, Model
 from popdyn.arrays import BoolArray, FloatArray, IntArray
@@ -119,7 +119,7 @@ class _Flow:
                     if not survives:
                         total *= crowding
                 elif survives and not rate.ndim:
-                    blas.daxpy(n[source], total, a=rate)
+                    scipy.linalg.blas.daxpy(n[source], total, a=rate)
                 else:
                     total += n[source] * (rate if survives else rate * crowding)
         return result
