@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from popdyn import _isotropic
-from popdyn._adaptive import LogTable
-from popdyn._quadrature import Mesh
-from popdyn._tails import Tail
+from popdyn._numerics import isotropic
+from popdyn._numerics.adaptive import LogTable
+from popdyn._numerics.quadrature import Mesh
+from popdyn._numerics.tails import Tail
 from popdyn.arrays import ComplexArray, FloatArray
 from popdyn.errors import InputError, UnsupportedError
 from popdyn.parameters import Component, frozen
@@ -150,7 +150,7 @@ class Kernel(Component):
             If the kernel does not say how moves spread on a plane.
         """
         x_edges, y_edges = np.asarray(x_edges, dtype=float), np.asarray(y_edges, dtype=float)
-        masses = _isotropic.plane_masses(self.log_farther, x_edges, y_edges)
+        masses = isotropic.plane_masses(self.log_farther, x_edges, y_edges)
         home = np.ix_(*((edges[:-1] <= 0) & (edges[1:] > 0) for edges in (y_edges, x_edges)))
         masses[home] += sum(weight for x, weight in self.point_masses() if not x)
         return masses
@@ -208,7 +208,7 @@ class Kernel(Component):
             return None
         scale, marks = mesh.median_distance, np.unique(np.abs(self.breakpoints()))
         table = LogTable(
-            lambda r: np.log(2 * r) + _isotropic.log_abel(mesh.log_density, r, 1, scale, marks),
+            lambda r: np.log(2 * r) + isotropic.log_abel(mesh.log_density, r, 1, scale, marks),
             scale,
             marks,
             floor=max(mesh.floor + 30, -750),

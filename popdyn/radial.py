@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from popdyn._adaptive import LogTable, log_integrals
-from popdyn._isotropic import LogFunction, log_abel
-from popdyn._quadrature import Mesh
+from popdyn._numerics.adaptive import LogTable, log_integrals
+from popdyn._numerics.isotropic import LogFunction, log_abel
+from popdyn._numerics.quadrature import Mesh
 from popdyn.arrays import ComplexArray, FloatArray
 from popdyn.errors import InputError
 from popdyn.kernel import Kernel

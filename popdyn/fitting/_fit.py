@@ -11,7 +11,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from popdyn import registry
-from popdyn._adaptive import log_integrals
+from popdyn._numerics.adaptive import log_integrals
 from popdyn.arrays import FloatArray
 from popdyn.errors import InputError, PopdynWarning, suggest
 from popdyn.fitting._candidate import Candidate

@@ -12,7 +12,7 @@ from popdyn.units import as_quantity, format_unit, magnitude
 
 def as_column(sizes: Sequence[Any], unit: str) -> Any:
     """Numbers in one unit as a column; None if they are not all plain numbers."""
-    if not set(map(type, sizes)) <= {float, int}:
+    if not set(map(type, sizes)) <= {float, int, np.float64, np.int64}:
         return None
     column = np.array(sizes, dtype=float).view(Column)
     return as_quantity(column, unit) if unit else column

@@ -39,11 +39,11 @@ def clipped_fft(density, weights, mode):
     return np.maximum(fftconvolve(density, weights, mode), 0)
 
 
-def comparison(name, model, solver, convolve, goal):
+def comparison(name, model, solver, convolve, goal, *, trim=False):
     kernel, tilt = model.dispersal["adult"], model.solve("neubert-caswell").steepness.m
     reach = needed_reach(kernel, 1, (tilt, tilt), 11_000)
     trimmed = discretise(kernel, 1, reach, "cells").weights
-    weights = trimmed if convolve is np.convolve else discretise(kernel, 1, 11_000, "cells").weights
+    weights = trimmed if trim else discretise(kernel, 1, 11_000, "cells").weights
 
     def check(result, adults):
         direct = adults if convolve is np.convolve else loop(model, np.convolve, trimmed)
@@ -70,4 +70,7 @@ def cases():
     ]:
         model = MODEL.replace({"dispersal.adult": kernel})
         yield comparison(f"Diapause, `fft`, {name}", model, "fft", clipped_fft, 2)
-    yield comparison("Diapause, `trapezoid`", MODEL, "trapezoid", np.convolve, 2)
+    yield comparison("Diapause, `trapezoid`", MODEL, "trapezoid", np.convolve, 2, trim=True)
+    for solver in ("recursive", "fft"):
+        name = f"Diapause, `{solver}`, against a loop with a trimmed kernel"
+        yield comparison(name, MODEL, solver, clipped_fft, 1, trim=True)

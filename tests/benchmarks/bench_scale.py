@@ -40,13 +40,14 @@ def simulations(solver):
         return "the same front"
 
     def same_memory(large, small):
-        before, after = peak(run(200, 41)), peak(run(2000, 41))
-        assert after < 1.1 * before
-        assert small.speed.m < large.speed.m < large.linear_speed.m
+        before, after = peak(run(200, 4)), peak(run(2000, 4))
+        assert after - before < 1800 * 100 / 1e6  # the few numbers that are kept of each step
+        assert np.array_equal(large.fronts.m[:201], small.fronts.m, equal_nan=True)
         return f"peak arrays {before:.1f} MB and {after:.1f} MB"
 
     yield tenfold(f"10 × the cells, `{solver}`", run(200, 11), run(200, 110), same_front)
-    yield tenfold(f"10 × the steps, `{solver}`", run(200, 41), run(2000, 41), same_memory)
+    # A habitat that fills at once, since fft spends nothing on land that is still empty.
+    yield tenfold(f"10 × the steps, `{solver}`", run(200, 4), run(2000, 4), same_memory)
 
 
 def cases():

@@ -35,7 +35,9 @@ def main(word=""):
         f"NumPy {numpy.__version__}, SciPy {scipy.__version__}\n"
     )
     print("| Work | Baseline | popdyn | Ratio | Goal | Met | Check |\n" + "|---" * 7 + "|")
-    for path in sorted(Path(__file__).parent.glob(f"bench_*{word}*.py")):
+    for path in sorted(Path(__file__).parent.glob("bench_*.py")):
+        if word not in path.stem:
+            continue
         for case in importlib.import_module(path.stem).cases():
             baseline, product, expected, answer = race(case)
             ratio = baseline / product

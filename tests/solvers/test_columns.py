@@ -121,3 +121,17 @@ def test_an_uncertainty_run_keeps_each_draw_beside_its_answer(example):
     columns = {name: np.array(found.outputs[name])[valid] for name in ["status"]}
     columns |= {name: found.outputs[name][valid] for name in ("speed", "steepness", "r")}
     assert_same(columns, model, [{key: found.inputs[key][i] for key in sources} for i in valid])
+
+
+@pytest.mark.parametrize(
+    "reach",
+    [
+        "20 m to 200 m in 10",
+        as_quantity(np.arange(20, 30), "m"),
+        as_quantity(np.linspace(1, 2, 10), "km"),
+    ],
+)
+def test_a_plain_sweep_builds_no_result_for_each_point(example, monkeypatch, reach):
+    monkeypatch.setattr(NeubertCaswell, "solve_many", lambda *_: 1 / 0)
+    grid = {"demography.rates.fecundity": np.linspace(1, 6, 20), FLIGHT: reach}
+    assert sweep(example("dimidiata_seasonal"), grid).failed == 0

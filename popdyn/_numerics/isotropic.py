@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from popdyn._adaptive import log_integrals
+from popdyn._numerics.adaptive import log_integrals
 from popdyn.arrays import FloatArray, IntArray
 
 LogFunction: TypeAlias = Callable[[FloatArray], FloatArray]

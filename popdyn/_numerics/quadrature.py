@@ -10,7 +10,7 @@ import scipy
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from popdyn._tails import Tail, TailFit, fit_tail
+from popdyn._numerics.tails import Tail, TailFit, fit_tail
 from popdyn.arrays import ComplexArray, FloatArray
 
 _NODES, _WEIGHTS = legendre.leggauss(16)

@@ -1,0 +1,1 @@
+"""What a kernel finds numerically from its density."""
