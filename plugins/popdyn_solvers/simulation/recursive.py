@@ -98,7 +98,7 @@ class _Recursion:
                 carried[term] = carried[term, :, ::-1]
         result: FloatArray = (runs @ self._within).reshape(-1, _RUN)
         carries = carried.reshape(len(carried), -1)
-        scipy.linalg.blas.dgemm(1, self._spread.T, carries.T, 1, result.T, trans_b=1, overwrite_c=1)
+        result += carries.T @ self._spread
         return result.reshape(rows, -1)[:, :cells]
 
     def _band(self, rows: int, count: int) -> FloatArray:

@@ -6,7 +6,6 @@ from functools import cache
 from typing import TypeAlias
 
 import numpy as np
-import scipy
 
 from popdyn import Demography, InputError, Kernel, Model
 from popdyn.arrays import BoolArray, FloatArray, IntArray
@@ -118,9 +117,7 @@ class _Flow:
                     np.multiply(n[source], rate, out=total)
                     if not survives:
                         total *= crowding
-                elif survives and not rate.ndim:
-                    scipy.linalg.blas.daxpy(n[source], total, a=rate)
-                else:
+                else:  # not SciPy's daxpy, whose threads would fight those of NumPy's own BLAS
                     total += n[source] * (rate if survives else rate * crowding)
         return result
 
