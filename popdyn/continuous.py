@@ -1,13 +1,12 @@
 """The contract of a model in continuous time."""
 
-import warnings
 from abc import abstractmethod
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from popdyn import registry
-from popdyn.errors import PopdynWarning, UnsupportedError
+from popdyn.errors import UnsupportedError, announce
 from popdyn.parameters import Component, frozen
-from popdyn.result import Result
+from popdyn.result import Result, completed
 from popdyn.solver import Solver
 
 __all__ = ["ContinuousModel"]
@@ -45,11 +44,9 @@ class ContinuousModel(Component, Generic[R_co]):
 
         The result's warnings are also raised as `PopdynWarning`, unless `warn` is false.
         """
-        result = self.using(solver).compute()
-        notes = tuple(dict.fromkeys([*result.warnings, *self.all_cautions()]))
-        for note in notes if warn else ():
-            warnings.warn(note, PopdynWarning, stacklevel=2)
-        return result.amended(model=self, warnings=notes)
+        result = completed(self, self.using(solver).compute())
+        announce(result.warnings if warn else ())
+        return result
 
     def using(self, solver: Solver[Any] | str | None = None) -> Self:
         """The model itself, or an `UnsupportedError` if a solver is named."""

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import ModuleType
@@ -70,6 +71,12 @@ class MissingExtraError(PopdynError, ImportError):
 
 class PopdynWarning(UserWarning):
     """Something that limits an answer. Results list the same texts under ``warnings``."""
+
+
+def announce(notes: Iterable[str]) -> None:
+    """Raise each note as a `PopdynWarning`, at the line that called the caller."""
+    for note in notes:
+        warnings.warn(note, PopdynWarning, stacklevel=3)
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import itertools
 import operator
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar, overload
@@ -12,7 +11,7 @@ import numpy as np
 
 from popdyn.arrays import IntArray
 from popdyn.demography import Demography
-from popdyn.errors import InputError, PopdynWarning, located, suggest
+from popdyn.errors import InputError, announce, located, suggest
 from popdyn.kernel import Kernel
 from popdyn.parameters import (
     Component,
@@ -25,7 +24,7 @@ from popdyn.parameters import (
     specs,
 )
 from popdyn.phase import Phase
-from popdyn.result import Result
+from popdyn.result import Result, completed
 from popdyn.scenario import Scenario
 from popdyn.schedule import Constant, Schedule
 from popdyn.solver import Solver, has_own
@@ -151,9 +150,8 @@ class Model(Component):
         """
         model = self.using(solver)
         assert model.solver is not None
-        result = _completed(model, model.solver.solve(model))
-        for note in result.warnings if warn else ():
-            warnings.warn(note, PopdynWarning, stacklevel=2)
+        result = completed(model, model.solver.solve(model))
+        announce(result.warnings if warn else ())
         return result
 
     def using(self, solver: Solver[Any] | str | None = None) -> "Model":
@@ -302,13 +300,5 @@ def solve_all(models: Sequence[Model]) -> list[Any]:
         found = (
             solver.solve_many(batch) if has_own(solver, "solve_many") else map(solver.solve, batch)
         )
-        results += list(map(_completed, batch, found))
+        results += list(map(completed, batch, found))
     return results
-
-
-def _completed(model: Model, result: _R) -> _R:
-    """A solver's result with its model and the components' own cautions."""
-    notes = tuple(dict.fromkeys([*result.warnings, *model.all_cautions()]))
-    if result.model is model and notes == result.warnings:
-        return result
-    return result.amended(model=model, warnings=notes)

@@ -40,6 +40,7 @@ Table: TypeAlias = Mapping[str, Any]
 """Columns of equal length by name: arrays, quantities that hold arrays, or lists."""
 
 _T = TypeVar("_T")
+_R = TypeVar("_R", bound="Result")
 
 
 class Status(enum.StrEnum):
@@ -180,6 +181,14 @@ class Result:
             for label, text in [*self.summary(), *(("warning", note) for note in self.warnings)]
         )
         return f"<table>{rows}</table>"
+
+
+def completed(model: Component, result: _R) -> _R:
+    """A solver's result with its model and the components' own cautions."""
+    notes = tuple(dict.fromkeys([*result.warnings, *model.all_cautions()]))
+    if result.model is model and notes == result.warnings:
+        return result
+    return result.amended(model=model, warnings=notes)
 
 
 @cache

@@ -183,6 +183,16 @@ def _spelling(powers: _Powers) -> str:
     return " / ".join([above or "1", *below]) if below else above
 
 
+def unit_of(value: Any) -> str:
+    """The unit of a quantity; empty for anything else."""
+    return format_unit(value) if hasattr(value, "unit_items") else ""
+
+
+def bare(value: Any) -> Any:
+    """A quantity without its unit; anything else as it is."""
+    return getattr(value, "magnitude", value)
+
+
 def format_quantity(value: Quantity, digits: int | None = None) -> str:
     """Text that `as_quantity` reads back: exactly, or to `digits` significant figures."""
     number = float(value.magnitude)

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 from popdyn import registry
 from popdyn._numerics.adaptive import log_integrals
 from popdyn.arrays import FloatArray
-from popdyn.errors import InputError, PopdynWarning, suggest
+from popdyn.errors import InputError, announce, suggest
 from popdyn.fitting._candidate import Candidate
 from popdyn.fitting._family import Family, family_names
 from popdyn.fitting._observations import load
@@ -176,8 +175,7 @@ def fit_kernel(
         candidates=tuple(ranked),
     )
     result = result.amended(warnings=(*notes, *fit_warnings(result), *best.warnings))
-    for note in result.warnings if warn else ():
-        warnings.warn(note, PopdynWarning, stacklevel=2)
+    announce(result.warnings if warn else ())
     return result
 
 

@@ -1,11 +1,11 @@
 """What a fit returns."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
 
+from popdyn._layout import in_columns
 from popdyn.arrays import FloatArray
 from popdyn.charts import Bars, Chart, Lines, Series
 from popdyn.fitting._candidate import Candidate, resample
@@ -13,7 +13,7 @@ from popdyn.fitting._samples import Distances, Sample, Traps
 from popdyn.kernel import Kernel, Tail
 from popdyn.parameters import to_plain
 from popdyn.result import Result, Status, Table, bulk, outcome, reported
-from popdyn.units import Quantity, format_quantity, format_unit, from_magnitude
+from popdyn.units import Quantity, bare, format_quantity, format_unit, from_magnitude, unit_of
 
 
 @attrs.frozen
@@ -25,8 +25,8 @@ class Estimate:
     high: Quantity | float | None
 
     def __str__(self) -> str:
-        low, high = ("?" if end is None else f"{_bare(end):.4g}" for end in (self.low, self.high))
-        return f"{_bare(self.value):.4g} {_unit(self.value)}".rstrip() + f" ({low} to {high})"
+        low, high = ("?" if end is None else f"{bare(end):.4g}" for end in (self.low, self.high))
+        return f"{bare(self.value):.4g} {unit_of(self.value)}".rstrip() + f" ({low} to {high})"
 
 
 @attrs.frozen(kw_only=True)
@@ -128,10 +128,10 @@ class KernelFit(Result):
                 "family": [family for family, _, _ in rows],
                 "parameter": [name for _, name, _ in rows],
                 **{
-                    end: [_bare(getattr(estimate, end)) for _, _, estimate in rows]
+                    end: [bare(getattr(estimate, end)) for _, _, estimate in rows]
                     for end in ("value", "low", "high")
                 },
-                "unit": [_unit(estimate.value) for _, _, estimate in rows],
+                "unit": [unit_of(estimate.value) for _, _, estimate in rows],
             },
         }
 
@@ -166,10 +166,10 @@ class KernelFit(Result):
                 f"{'the model, with ' if self.key else ''}a growth factor of "
                 f"{self.growth_factor:.4g} per {step}.",
                 "",
-                *_aligned(ranking, right=(1, 2)),
+                *in_columns(ranking, right=(1, 2)),
                 "",
                 f"The plausible families, with {100 * self.level:g}% intervals:",
-                *_aligned(estimates),
+                *in_columns(estimates),
                 "",
                 "# The best fit, for a model file"
                 + ("" if self.key else '. Replace "*" with the stage that disperses.'),
@@ -241,22 +241,3 @@ class KernelFit(Result):
 
     def _own(self, metres: FloatArray) -> FloatArray:
         return np.asarray(from_magnitude(metres, self.farthest).magnitude)
-
-
-def _bare(value: Any) -> Any:
-    return getattr(value, "magnitude", value)
-
-
-def _unit(value: Quantity | float) -> str:
-    return "" if isinstance(value, float) else format_unit(value)
-
-
-def _aligned(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            cell.rjust(width) if index in right else cell.ljust(width)
-            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from popdyn.arrays import IntArray
 from popdyn.parameters import Column
-from popdyn.units import as_quantity, format_unit, magnitude
+from popdyn.units import as_quantity, bare, magnitude, unit_of
 
 
 def as_column(sizes: Sequence[Any], unit: str) -> Any:
@@ -21,10 +21,10 @@ def as_column(sizes: Sequence[Any], unit: str) -> Any:
 def gathered(values: Sequence[Any]) -> Any:
     """Numbers, or quantities that share a unit, as a column; None for anything else."""
     distinct = dict(zip(map(id, values), values, strict=True))  # a grid repeats its values
-    units = {format_unit(each) if hasattr(each, "unit_items") else "" for each in distinct.values()}
+    units = set(map(unit_of, distinct.values()))
     if len(units) > 1:
         return None
-    sizes = {key: getattr(each, "magnitude", each) for key, each in distinct.items()}
+    sizes = {key: bare(each) for key, each in distinct.items()}
     return as_column([sizes[id(each)] for each in values], units.pop())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from popdyn.errors import InputError
 from popdyn.studies._running import Record
-from popdyn.units import as_quantity
+from popdyn.units import as_quantity, bare
 
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?")
 _KINDS_SHOWN = 5
@@ -94,11 +94,6 @@ def dense(values: Any) -> Any:
     if isinstance(values, list):
         return np.array(["" if each is None else each for each in values])
     return values
-
-
-def bare(values: Any) -> Any:
-    """A column without its unit."""
-    return getattr(values, "magnitude", values)
 
 
 def is_numeric(values: Any) -> bool:

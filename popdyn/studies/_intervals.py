@@ -10,10 +10,10 @@ import numpy as np
 from popdyn.charts import Chart, Lines, Series
 from popdyn.errors import UnsupportedError
 from popdyn.result import Result, Status, Table, bulk, outcome, reported
-from popdyn.studies._findings import bare, dense, is_numeric
-from popdyn.studies._quantiles import percent, shown, unit_of
+from popdyn.studies._findings import dense, is_numeric
+from popdyn.studies._quantiles import percent, shown
 from popdyn.studies._sweep_charts import labelled, short_names
-from popdyn.units import Quantity
+from popdyn.units import Quantity, bare, unit_of
 
 if TYPE_CHECKING:
     import xarray as xr

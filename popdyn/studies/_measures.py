@@ -12,8 +12,8 @@ from popdyn.errors import InputError, suggest
 from popdyn.parameters import join_path, split_path
 from popdyn.result import Result, Status, Table, bulk, outcome, reported
 from popdyn.studies._levers import plain, short
-from popdyn.studies._report import aligned, preformatted, shown, unit_of
-from popdyn.units import Quantity
+from popdyn.studies._report import aligned, preformatted, shown
+from popdyn.units import Quantity, unit_of
 
 _MOST_BARS = 20
 _MOST_CURVES = 7

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from popdyn.arrays import FloatArray
 from popdyn.result import Status
-from popdyn.studies._findings import bare
-from popdyn.units import as_quantity, format_quantity, format_unit
+from popdyn.units import as_quantity, bare, format_quantity, format_unit, unit_of
 
 
 def quantiles(values: FloatArray, levels: ArrayLike) -> FloatArray:
@@ -44,11 +43,6 @@ def with_every_speed(columns: Mapping[str, Any], unit: str) -> dict[str, Any]:
         speeds[missing & (statuses == Status.ACCELERATING)] = math.inf
         filled[name] = as_quantity(speeds, unit_of(columns[name]) or unit)
     return filled
-
-
-def unit_of(value: Any) -> str:
-    """The unit of a quantity; empty for anything else."""
-    return format_unit(value) if hasattr(value, "unit_items") else ""
 
 
 def speed_unit(model: Any) -> str:

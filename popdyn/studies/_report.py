@@ -4,8 +4,9 @@ import html
 from collections.abc import Sequence
 from typing import Any
 
+from popdyn._layout import in_columns
 from popdyn.result import Result
-from popdyn.units import format_quantity, format_unit
+from popdyn.units import format_quantity
 
 _NAMES = {"growth_factor": "λ"}
 
@@ -22,16 +23,10 @@ def shown(value: Any, digits: int = 6) -> str:
     return "–" if value is None else f"{value:.{digits}g}"
 
 
-def unit_of(value: Any) -> str:
-    """A value's unit; empty if it has none."""
-    return format_unit(value) if hasattr(value, "unit_items") else ""
-
-
 def aligned(rows: Sequence[Sequence[str]]) -> str:
     """Rows under their header, without the columns that are empty."""
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+    return "\n".join(in_columns(zip(*columns, strict=True)))
 
 
 def preformatted(result: Result) -> str:

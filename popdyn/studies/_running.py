@@ -2,16 +2,15 @@
 
 import enum
 import math
-import warnings
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from popdyn.errors import InputError, PopdynError, PopdynWarning, located
+from popdyn.errors import InputError, PopdynError, located
 from popdyn.model import Model, solve_all
 from popdyn.parameters._spec import KEY
 from popdyn.progress import reporting, track
@@ -21,9 +20,7 @@ from popdyn.studies._columns import gathered, within_range
 from popdyn.studies._workers import Lost, spread
 from popdyn.units import format_unit
 
-_R = TypeVar("_R", bound=Result)
 _LARGEST_BATCH, _FEWEST_IN_COLUMNS = 1000, 16
-_UNITS: dict[object, str] = {}
 
 
 class Record(NamedTuple):
@@ -162,13 +159,6 @@ def checked(name: str, field: Any, value: object) -> Any:
         return field.metadata[KEY].convert(value)
 
 
-def announced(result: _R, warn: bool) -> _R:
-    """A study's result, once its warnings are raised in the study's caller."""
-    for note in result.warnings if warn else ():
-        warnings.warn(note, PopdynWarning, stacklevel=3)
-    return result
-
-
 def describe(error: Exception) -> str:
     """An error as text. One that popdyn did not raise on purpose also gives its type."""
     return str(error) if isinstance(error, PopdynError) else f"{type(error).__name__}: {error}"
@@ -198,7 +188,10 @@ def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
             plain[name] = value.item()
         elif hasattr(value, "unit_items"):
             size = value.magnitude
-            plain[name] = (size if isinstance(size, np.ndarray) else float(size), _unit(value))
+            plain[name] = (
+                size if isinstance(size, np.ndarray) else float(size),
+                format_unit(value),
+            )
     return plain
 
 
@@ -208,12 +201,5 @@ def _cells(column: Any) -> list[Any]:
         return [each.value if isinstance(each, enum.Enum) else each for each in column]
     if not hasattr(column, "unit_items"):
         return [None if size != size else size for size in column.tolist()]
-    unit = _unit(column)
+    unit = format_unit(column)
     return [None if size != size else (size, unit) for size in column.magnitude.tolist()]
-
-
-def _unit(value: Any) -> str:
-    powers = tuple(value.unit_items())
-    if powers not in _UNITS:
-        _UNITS[powers] = format_unit(value)
-    return _UNITS[powers]

@@ -8,8 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from popdyn.errors import InputError, suggest
-from popdyn.studies._quantiles import unit_of
-from popdyn.units import as_quantity, format_unit
+from popdyn.units import as_quantity, format_unit, unit_of
 
 
 @runtime_checkable

@@ -10,8 +10,8 @@ import numpy as np
 from popdyn.arrays import FloatArray
 from popdyn.charts import Bars, Chart, HeatMap, Lines, Series
 from popdyn.parameters import join_path, split_path
-from popdyn.studies._findings import bare, is_numeric
-from popdyn.units import format_quantity, format_unit
+from popdyn.studies._findings import is_numeric
+from popdyn.units import bare, format_quantity, format_unit
 
 _MOST_LINES = 6
 _MOST_PANELS = 6

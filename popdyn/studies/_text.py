@@ -3,6 +3,7 @@
 import html
 import math
 
+from popdyn._layout import in_columns
 from popdyn.result import Table, headed
 
 _MOST_ROWS = 40
@@ -10,9 +11,7 @@ _MOST_ROWS = 40
 
 def aligned(table: Table) -> str:
     """A table in columns of text. A long one shows its two ends."""
-    rows = _rows(table)
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join(in_columns(_rows(table)))
 
 
 def as_html(table: Table) -> str:

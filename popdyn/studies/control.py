@@ -2,14 +2,20 @@
 
 import contextlib
 import math
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
-from popdyn.errors import InputError, PopdynError, PopdynWarning, UnsupportedError, located, suggest
+from popdyn.errors import (
+    InputError,
+    PopdynError,
+    UnsupportedError,
+    announce,
+    located,
+    suggest,
+)
 from popdyn.model import Model
 from popdyn.progress import track
 from popdyn.result import Result, Status
@@ -100,8 +106,7 @@ def control(
     notes = [*result.warnings, *notes, *_remarks(searches, result)]
     if is_random(model) and not reached:
         notes.append("The changes rest on one random sequence. Another seed shows their scatter.")
-    for note in notes if warn else ():
-        warnings.warn(note, PopdynWarning, stacklevel=2)
+    announce(notes if warn else ())
     like = next(
         each for each in (outputs["speed"], wanted, as_quantity("1 m / day")) if each is not None
     )

@@ -10,19 +10,19 @@ import numpy as np
 
 from popdyn import registry
 from popdyn.arrays import FloatArray
-from popdyn.errors import InputError, UnsupportedError
+from popdyn.errors import InputError, UnsupportedError, announce
 from popdyn.habitat import Line, Plane
 from popdyn.model import Model
 from popdyn.parameters import integer, list_of, probability
 from popdyn.result import Result, Status
 from popdyn.solver import Solver
 from popdyn.studies._fan import Ensemble
-from popdyn.studies._findings import Findings, bare
+from popdyn.studies._findings import Findings
 from popdyn.studies._quantiles import percent, speed_unit, with_every_speed
 from popdyn.studies._quantiles import quantiles as quantiles_of
-from popdyn.studies._running import Job, announced, checked, run
+from popdyn.studies._running import Job, checked, run
 from popdyn.studies._workers import check_workers
-from popdyn.units import as_quantity, format_unit, metres
+from popdyn.units import as_quantity, bare, format_unit, metres
 
 __all__ = ["Ensemble", "ensemble"]
 
@@ -79,9 +79,9 @@ def ensemble(
     if not isinstance(habitat, Line | Plane) or (
         isinstance(given, Line | Plane) and given.bounds()
     ):
-        return announced(
-            _summed_up(common, pilot, simulate(common, range(replicates)), levels), warn
-        )
+        result = _summed_up(common, pilot, simulate(common, range(replicates)), levels)
+        announce(result.warnings if warn else ())
+        return result
 
     # The solver left the first front this much room, and the others get most of that.
     margins = (
@@ -99,7 +99,9 @@ def ensemble(
             if not len(cramped := cramped[(reach > _ends(common) - margins).any(axis=1)]):
                 break
         findings = simulate(common, range(replicates))
-    return announced(_summed_up(common, pilot, findings, levels), warn)
+    result = _summed_up(common, pilot, findings, levels)
+    announce(result.warnings if warn else ())
+    return result
 
 
 @attrs.frozen

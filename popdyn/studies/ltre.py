@@ -1,13 +1,12 @@
 """The difference between two models, shared out among their parameters."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
 from popdyn.charts import Bars, Chart
-from popdyn.errors import InputError, PopdynWarning, UnsupportedError, suggest
+from popdyn.errors import InputError, UnsupportedError, announce, suggest
 from popdyn.model import Model
 from popdyn.result import Result, Table, outcome, reported
 from popdyn.solver import Solver
@@ -22,7 +21,8 @@ from popdyn.studies._levers import (
     unsimulated,
     with_unit,
 )
-from popdyn.studies._report import aligned, listed, named, preformatted, shown, unit_of
+from popdyn.studies._report import aligned, listed, named, preformatted, shown
+from popdyn.units import unit_of
 
 __all__ = ["Decomposition", "ltre"]
 
@@ -164,8 +164,7 @@ def ltre(
             f"The contributions leave {shown(with_unit(remainder, like), 3)} unexplained: "
             f"{named(output)} does not change smoothly between the models."
         )
-    for note in notes if warn else ():
-        warnings.warn(note, PopdynWarning, stacklevel=2)
+    announce(notes if warn else ())
     order = sorted(shares, key=lambda path: -abs(shares[path]))
     return Decomposition(
         model=first.model,

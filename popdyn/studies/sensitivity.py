@@ -1,14 +1,13 @@
 """Sensitivities and elasticities of any output of any solver."""
 
 import math
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from popdyn.errors import InputError, PopdynWarning, UnsupportedError
+from popdyn.errors import InputError, UnsupportedError, announce
 from popdyn.model import Model
 from popdyn.progress import track
 from popdyn.result import Result
@@ -104,8 +103,7 @@ def sensitivity(
             parts = {each: [draw[name] for draw in slopes[each]] for each in members}
             effects.append(_effect(name, values[name], lever, parts, steps))
     notes = [*result.warnings, *notes, *remarks, *_doubts(effects, values, random)]
-    for note in notes if warn else ():
-        warnings.warn(note, PopdynWarning, stacklevel=2)
+    announce(notes if warn else ())
     return Sensitivity(
         model=result.model,
         warnings=tuple(notes),

@@ -5,23 +5,24 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from popdyn.charts import Chart
-from popdyn.errors import InputError, suggest
+from popdyn.errors import InputError, announce, suggest
 from popdyn.parameters import split_path
 from popdyn.result import Result, Table, bulk, outcome, reported, to_json
 from popdyn.solver import Solver
-from popdyn.studies._findings import Findings, bare, dense, is_numeric
+from popdyn.studies._findings import Findings, dense, is_numeric
 from popdyn.studies._journal import Journal
 from popdyn.studies._points import points_from
-from popdyn.studies._running import Job, Record, announced, run
+from popdyn.studies._running import Job, Record, run
 from popdyn.studies._sweep_charts import sweep_charts
 from popdyn.studies._text import aligned, as_html
 from popdyn.studies._workers import check_workers
+from popdyn.units import bare
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -71,8 +72,7 @@ class Sweep(Result):
         if output not in names:
             problem = f"is not a number that the solver gives. {suggest(output, names)}"
             raise InputError(problem, path="output", value=output)
-        shown: Sweep = attrs.evolve(cast(Any, self), output=output)
-        return shown
+        return self.amended(output=output)
 
     def tables(self) -> dict[str, Table]:
         places = np.unravel_index(np.arange(self.points), self.shape)
@@ -207,7 +207,8 @@ def sweep(
         outputs=outputs,
         output=_main_output(outputs),
     )
-    return announced(result, warn)
+    announce(result.warnings if warn else ())
+    return result
 
 
 @attrs.frozen

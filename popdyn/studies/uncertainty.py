@@ -8,19 +8,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from popdyn.errors import InputError, located
+from popdyn.errors import InputError, announce, located
 from popdyn.parameters import Column, integer, probability, split_path
 from popdyn.result import Result, Status
 from popdyn.solver import Solver
 from popdyn.studies._columns import as_column
-from popdyn.studies._findings import Findings, bare, is_numeric
+from popdyn.studies._findings import Findings, is_numeric
 from popdyn.studies._intervals import Interval, Uncertainty
 from popdyn.studies._points import MOST_POINTS
-from popdyn.studies._quantiles import percent, quantiles, speed_unit, unit_of, with_every_speed
-from popdyn.studies._running import Job, announced, checked, run
+from popdyn.studies._quantiles import percent, quantiles, speed_unit, with_every_speed
+from popdyn.studies._running import Job, checked, run
 from popdyn.studies._sources import Sampler, sample
 from popdyn.studies._workers import check_workers
-from popdyn.units import as_quantity
+from popdyn.units import as_quantity, bare, unit_of
 
 __all__ = ["Interval", "Sampler", "Uncertainty", "uncertainty"]
 
@@ -118,7 +118,8 @@ def uncertainty(
         inputs=inputs,
         outputs=columns | findings.remarks(),
     )
-    return announced(result, warn)
+    announce(result.warnings if warn else ())
+    return result
 
 
 @attrs.frozen

@@ -241,10 +241,6 @@ class Linearisation:
         """What becomes of a rare population, looking to the right."""
         return self._batch.statuses[0]
 
-    def limit(self, direction: int) -> float:
-        """The largest steepness that the kernels allow a front moving right (+1) or left (-1)."""
-        return float(self._batch.limits[direction][0])
-
     def log_growth(self, s: float) -> float:
         """κ(s), the logarithm of the dominant eigenvalue of H(s), per step."""
         return float(self._batch.log_growth(np.array([0]), np.array([[s]], dtype=float))[0, 0])
@@ -252,8 +248,3 @@ class Linearisation:
     def wave(self, direction: int, lift: float = 0.0) -> Wave | None:
         """The minimum of (κ(s) + lift) / s, or None if the front accelerates or nothing moves."""
         return self._batch.waves(direction, np.array([True]), lift)[0]
-
-    def structure(self, s: float) -> tuple[FloatArray, bool]:
-        """The share of each stage in a wave of steepness `s`; see `Batch.structures`."""
-        shares, outrun = self._batch.structures(np.array([0]), np.array([s], dtype=float))
-        return shares[:, 0], bool(outrun[0])
